@@ -1,0 +1,38 @@
+"""A modelling language for bilevel linear programs and road network design.
+
+The names in `__all__` are the public API. Everything else may change between releases.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from ndplang.errors import DataError, LimitError, ModelError, NdpError, UnsupportedError
+
+if TYPE_CHECKING:
+    from ndplang.api import Model, load
+    from ndplang.result import Result
+
+__version__ = "0.1.0"
+__all__ = [
+    "DataError",
+    "LimitError",
+    "Model",
+    "ModelError",
+    "NdpError",
+    "Result",
+    "UnsupportedError",
+    "load",
+]
+
+# Loaded on first use, so that `ndp --help` does not wait for numpy.
+_HOMES = {"Model": "api", "load": "api", "Result": "result"}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ndplang' has no attribute {name!r}")
+    return getattr(import_module(f"ndplang.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Tree and tables to whole arrays of affine expressions, cost terms and flows."""

@@ -1,0 +1,114 @@
+"""Sums, products and powers."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ndplang.affine import Affine, add_up
+from ndplang.arrays import Floats, Mask, first
+from ndplang.compiler.frames import Frame
+from ndplang.errors import ModelError, Span
+from ndplang.syntax import tree
+
+if TYPE_CHECKING:
+    from ndplang.compiler.evaluator import Evaluator
+
+Quantity = Floats | Affine
+
+
+def as_affine(quantity: Quantity) -> Affine:
+    return quantity if isinstance(quantity, Affine) else Affine.of_numbers(quantity)
+
+
+def require_defined(result: Quantity, span: Span, frame: Frame, help: str) -> Quantity:
+    numbers = result.constant if isinstance(result, Affine) else result
+    if (row := first(np.isnan(numbers))) is not None:
+        raise frame.error("this has no value", row, span, help=help)
+    return result
+
+
+def total(parts: list[Quantity], span: Span, frame: Frame) -> Quantity:
+    numbers = [part for part in parts if not isinstance(part, Affine)]
+    result = (
+        add_up(numbers) if len(numbers) == len(parts) else Affine.total([*map(as_affine, parts)])
+    )
+    return require_defined(result, span, frame, "it takes inf from inf")
+
+
+def add(evaluator: Evaluator, node: tree.Sum, frame: Frame) -> Quantity:
+    parts = [evaluator.quantity(item, frame) for item in node.items]
+    signed = [
+        -part if sign == "-" else part for sign, part in zip(node.operators, parts, strict=True)
+    ]
+    return total(signed, node.span, frame)
+
+
+def multiply(evaluator: Evaluator, node: tree.Product, frame: Frame) -> Quantity:
+    result = evaluator.quantity(node.items[0], frame)
+    holder = node.items[0]  # the factor that brought variables in
+    for operator, item in zip(node.operators[1:], node.items[1:], strict=True):
+        factor = evaluator.quantity(item, frame)
+        if operator == "/":
+            divisor = _divisor(factor, item, frame)
+            result = (
+                _scaled(result, 1 / divisor, item, frame)
+                if isinstance(result, Affine)
+                else result / divisor
+            )
+        elif isinstance(result, Affine) and isinstance(factor, Affine):
+            result = _product(result.collected(), factor.collected(), holder, item)
+        elif isinstance(result, Affine):
+            result = _scaled(result, np.asarray(factor), item, frame)
+        elif isinstance(factor, Affine):
+            result, holder = _scaled(factor, result, node, frame), item
+        else:
+            result = result * factor
+    return require_defined(result, node.span, frame, "it is inf times 0, or inf over inf")
+
+
+def _divisor(factor: Quantity, item: tree.Expression, frame: Frame) -> Floats:
+    if isinstance(factor, Affine):
+        if len(factor.collected().weights):
+            raise ModelError(
+                "this divides by a variable, which is not linear",
+                item.span,
+                help="multiply both sides of the constraint by it, if that leaves no product",
+            )
+        factor = factor.constant
+    if (row := first(factor == 0)) is not None:
+        hint = f"correct the data, or guard it: `... if {item.span.text} != 0 else 0`"
+        raise frame.error("division by zero", row, item.span, help=hint)
+    return factor
+
+
+def _scaled(affine: Affine, factors: Floats, item: tree.Expression, frame: Frame) -> Affine:
+    infinite: Mask = np.isinf(factors)
+    if infinite.any() and (row := first(infinite & affine.has_variables())) is not None:
+        hint = "a coefficient must be finite; leave such rows out with a filter"
+        raise frame.error("a variable is multiplied by inf", row, item.span, help=hint)
+    return affine.times(factors)
+
+
+def _product(left: Affine, right: Affine, one: tree.Expression, other: tree.Expression) -> Affine:
+    """Fine as long as, in each element, one side turns out to be a number."""
+    if (left.has_variables() & right.has_variables()).any():
+        raise ModelError(
+            f"`{one.span.text}` and `{other.span.text}` both hold variables, so their product is "
+            "not linear",
+            one.span,
+            other.span,
+            help="make one of them data; to switch x off with a binary b, write `x <= most * b`",
+        )
+    crossed = left.times(right.constant) + right.times(left.constant)
+    return Affine(crossed.rows, crossed.columns, crossed.weights, left.constant * right.constant)
+
+
+def power(evaluator: Evaluator, node: tree.Power, frame: Frame) -> Quantity:
+    base, exponent = (evaluator.numbers(item, frame) for item in node.items)
+    if (row := first((base == 0) & (exponent < 0))) is not None:
+        raise frame.error("division by zero", row, node.span, help="0 has no negative power")
+    return require_defined(
+        base**exponent, node.span, frame, "a negative number has no fractional power"
+    )

@@ -1,0 +1,63 @@
+"""Compile a document, finding as many independent errors as one pass can."""
+
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ndplang import limits
+from ndplang.compiler.algebra import Algebra, Constraint, Output, Variable
+from ndplang.compiler.evaluator import Evaluator
+from ndplang.compiler.outline import outline, uses
+from ndplang.compiler.settings import setting_errors
+from ndplang.compiler.statements import StatementCompiler
+from ndplang.errors import NdpError, raise_together
+from ndplang.syntax.tree import Document, Statement
+
+_CALLS_PER_LEVEL = 12
+
+
+def compile_document(
+    document: Document, folder: Path, params: Mapping[str, object], tables: Mapping[str, Any]
+) -> Algebra:
+    errors: list[NdpError] = []
+    level_names, declared, _, order = outline(document, errors)
+    raise_together(setting_errors(declared, params, tables))
+
+    algebra = Algebra()
+    compiler = StatementCompiler(Evaluator(algebra, declared), level_names, folder, params, tables)
+    failures: dict[Statement, NdpError | None] = {}
+    with _room_to_recurse(), np.errstate(all="ignore"):
+        for statement in order:
+            if failures and any(used in failures for used in uses(statement, declared)):
+                failures[statement] = None
+                continue
+            try:
+                compiler.compile(statement)
+            except NdpError as error:
+                failures[statement] = error
+    # A failed check is the modeller's own explanation, so it goes first.
+    failed = sorted(failures, key=lambda s: (s.keyword != "check", s.span.start))
+    raise_together([*errors, *filter(None, map(failures.get, failed))])
+
+    algebra.levels = [compiler.levels[level] for level in range(len(level_names))]
+    for parts in (algebra.variables, algebra.constraints, algebra.outputs):
+        parts.sort(key=_place_in_file)
+    return algebra
+
+
+def _place_in_file(part: Variable | Constraint | Output) -> int:
+    return part.family.span.start if part.family.span else 0
+
+
+@contextmanager
+def _room_to_recurse() -> Iterator[None]:
+    before = sys.getrecursionlimit()
+    sys.setrecursionlimit(before + _CALLS_PER_LEVEL * limits.NESTING.value)
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(before)

@@ -1,0 +1,160 @@
+"""Names, subscripts and columns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ndplang.affine import Affine
+from ndplang.arrays import Ints, first
+from ndplang.compiler.frames import Frame
+from ndplang.compiler.sets import KeyIndex, Set
+from ndplang.compiler.values import Cells, Labels, Members, Value, flattened, key_codes
+from ndplang.errors import ModelError, NdpError, counted, suggest
+from ndplang.names import Family
+from ndplang.syntax import tree
+
+if TYPE_CHECKING:
+    from ndplang.compiler.evaluator import Evaluator
+
+CONSTANTS = {"inf": np.inf, "true": True, "false": False}
+
+
+@dataclass(eq=False)
+class Definition:
+    """A param, variable, flow or let: a value for each element of its family."""
+
+    family: Family
+    value: Value | None  # None for a variable, whose atoms follow on from `first_atom`
+    first_atom: int = 0
+
+    @cached_property
+    def index(self) -> KeyIndex:
+        return KeyIndex(self.family.keys, self.family.size)
+
+    def at(self, positions: Ints) -> Value:
+        if self.value is None:
+            return Affine.of_columns(positions + self.first_atom)
+        return self.value[positions]
+
+
+def _definition(evaluator: Evaluator, node: tree.Name, frame: Frame) -> Definition | Set:
+    if node.text in evaluator.definitions:
+        return evaluator.definitions[node.text]
+    if node.text in evaluator.declared:
+        raise ModelError(
+            f'"{node.text}" is a constraint, which has no value',
+            node.span,
+            help="name the expression with `let`, and use that in both places",
+        )
+    hint = suggest(node.text, [*frame.names, *evaluator.declared, *CONSTANTS])
+    if not hint.startswith("did you mean"):
+        hint = f"declare it with `param` or `var`, or as an index: `for {node.text} in ...`"
+    raise ModelError(f'unknown name "{node.text}"', node.span, help=hint)
+
+
+def _usage(evaluator: Evaluator, name: str) -> str:
+    """How a declared name is subscripted: `added[a]`."""
+    statement = evaluator.declared[name]
+    binders = [clause for clause in statement.index if isinstance(clause, tree.Binder)]
+    targets = [*statement.key, *(target for binder in binders for target in binder.targets)]
+    return f"{name}[{', '.join(target.text for target in targets) or '...'}]"
+
+
+def name(evaluator: Evaluator, node: tree.Name, frame: Frame) -> Value:
+    if (bound := frame.lookup(node.text)) is not None:
+        return bound
+    if node.text in CONSTANTS and node.text not in evaluator.declared:
+        return np.full(frame.size, CONSTANTS[node.text])
+    definition = _definition(evaluator, node, frame)
+    if isinstance(definition, Set):
+        raise ModelError(
+            f'"{node.text}" is a set, where a single value is needed',
+            node.span,
+            help=f"go through it, as in `sum(... for a in {node.text})`",
+        )
+    if definition.family.keys:
+        hint = f"write {_usage(evaluator, node.text)}"
+        raise ModelError(f'"{node.text}" needs a subscript', node.span, help=hint)
+    return definition.at(np.zeros(frame.size, dtype=int))
+
+
+def subscript(evaluator: Evaluator, node: tree.Subscript, frame: Frame) -> Value:
+    name = node.name.text
+    if name in frame.names:
+        hint = f"read a column with a dot, as in {name}.length"
+        raise ModelError(f'the index "{name}" takes no subscript', node.span, help=hint)
+    definition = _definition(evaluator, node.name, frame)
+    known = definition.keys if isinstance(definition, Set) else definition.family.keys
+    leaves = [
+        (leaf, item) for item in node.items for leaf in flattened(evaluator.data(item, frame))
+    ]
+    if len(leaves) != len(known):
+        raise ModelError(
+            f'"{name}" takes {counted(len(known), "label")} in its subscript, not {len(leaves)}',
+            node.span,
+            help=f"write {_usage(evaluator, name) if known else name}",
+        )
+    keys = [key_codes(leaf, frame.pool)[0] for leaf, _ in leaves]
+    positions = definition.index.find(keys)
+    if (row := first(positions < 0)) is not None:
+        hint = f"check the label, or filter it out; {name} is declared on line "
+        hint += str(evaluator.declared[name].span.line)
+        for (leaf, item), key, codes in zip(leaves, keys, known, strict=True):
+            if isinstance(leaf, Cells) and key[row] not in codes:
+                raise evaluator.label_error(leaf, row, f"is not in {name}", item, frame, hint)
+        labels = ", ".join(str(frame.pool.labels[key[row]]) for key in keys)
+        raise frame.error(f"there is no {name}[{labels}]", row, node.span, help=hint)
+    return (
+        Members(definition, positions) if isinstance(definition, Set) else definition.at(positions)
+    )
+
+
+def cells(evaluator: Evaluator, node: tree.Column, frame: Frame) -> Cells:
+    header = node.header.text
+    table = node.row.text if isinstance(node.row, tree.Name) else ""
+    if table not in frame.names and isinstance(evaluator.definitions.get(table), Set):
+        hint = f"read one row's cell: `a.{header} for a in {table}`, or {table}[key].{header}"
+        raise ModelError(f'"{table}" is a whole table, not a row', node.span, help=hint)
+    members = evaluator.value(node.row, frame)
+    if not isinstance(members, Members) or members.set.sheet is None or members.set.rows is None:
+        kind = "a label" if isinstance(members, Labels | Members) else "a value"
+        raise ModelError(
+            f"`{node.row.span.text}` is {kind}, not a row of a table, so it has no columns",
+            node.span,
+            help=f"look its row up in a table: table_name[{node.row.span.text}].{header}",
+        )
+    sheet, rows = members.set.sheet, members.set.rows[members.positions]
+    column = sheet.table.find(header, node.header.span, sheet.name)
+    is_key = header in members.set.headers
+    return Cells(sheet.codes(column)[rows], is_key, sheet=sheet, column=column, rows=rows)
+
+
+def named_set(evaluator: Evaluator, node: tree.Expression, frame: Frame) -> Set:
+    if isinstance(node, tree.Name) and node.text not in frame.names:
+        definition = _definition(evaluator, node, frame)
+        if isinstance(definition, Set):
+            return definition
+    raise ModelError(
+        f"`{node.span.text}` is not a set",
+        node.span,
+        help='write a table or set name, a range such as 1..4, or a list such as {"car", "bus"}',
+    )
+
+
+def not_a_function(
+    evaluator: Evaluator, node: tree.Call, frame: Frame, functions: Iterable[str]
+) -> NdpError:
+    name = node.name.text
+    if name not in evaluator.declared and name not in frame.names:
+        hint = suggest(name, functions, "functions")
+        return ModelError(f'unknown function "{name}"', node.name.span, help=hint)
+    if name in functions:
+        hint = f'the model\'s own "{name}" hides the built-in one; rename it'
+    else:
+        hint = f"subscripts go in square brackets, {name}[...], and a product needs a *"
+    return ModelError(f'"{name}" is not a function', node.span, help=hint)

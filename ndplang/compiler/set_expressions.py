@@ -1,0 +1,48 @@
+"""Ranges, lists and comprehensions. Inside an index, each row may have a set of its own."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ndplang import limits
+from ndplang.arrays import NO_INTS, Ints, first, first_appearances, runs
+from ndplang.compiler.frames import Frame
+from ndplang.compiler.logic import concatenate
+from ndplang.compiler.sets import Set
+from ndplang.compiler.values import Members, key_codes
+from ndplang.labels import spell
+from ndplang.syntax import tree
+
+if TYPE_CHECKING:
+    from ndplang.compiler.evaluator import Evaluator
+
+
+def from_range(evaluator: Evaluator, node: tree.Range, frame: Frame) -> tuple[Set, Ints]:
+    """The members, and the row of the frame that each belongs to."""
+    start, stop = ends = [evaluator.finite(item, frame) for item in node.items]
+    for item, end in zip(node.items, ends, strict=True):
+        if (row := first(end != np.floor(end))) is not None:
+            message = f"a range needs whole numbers, not {spell(float(end[row]))}"
+            raise frame.error(message, row, item.span, help="round it with floor or ceil")
+    counts = np.maximum(stop - start + 1, 0)
+    limits.ELEMENTS.enforce(counts.sum(), "this range", node.span)
+    owners, steps = runs(np.zeros(frame.size, dtype=int), counts.astype(int))
+    return Set(node.span.text, (frame.pool.from_numbers(start[owners] + steps),)), owners
+
+
+def from_braces(evaluator: Evaluator, node: tree.Braces, frame: Frame) -> tuple[Set, Ints]:
+    if not node.items:
+        return Set("{}", (NO_INTS,)), NO_INTS
+    spread = [evaluator.spread(item, frame) for item in node.items]
+    parts = [(evaluator.data(body, inner), body, inner) for body, inner, _ in spread]
+    value = concatenate(evaluator, parts)
+    owners = np.concatenate([owners for _, _, owners in spread])
+    if isinstance(value, Members):
+        members = value.set[value.positions]
+    else:
+        members = Set(node.span.text, tuple(key_codes(value, frame.pool)))
+    distinct = first_appearances([owners, *members.keys])
+    distinct = distinct[np.argsort(owners[distinct], kind="stable")]
+    return members[distinct], owners[distinct]

@@ -1,0 +1,136 @@
+"""Cost terms: the functions of variables that are not affine."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ndplang.affine import Affine
+from ndplang.arrays import Floats, Ints, Mask, group_any, group_max, group_min
+from ndplang.names import Family
+
+
+@dataclass(frozen=True, eq=False)
+class Term(ABC):
+    """An array of applications of one function."""
+
+    family: Family
+    atoms: Ints
+    arguments: Affine
+    owners: Ints  # the element that each argument belongs to, in increasing order
+
+    @abstractmethod
+    def at(self, values: Floats) -> Floats:
+        """Its true values, given those of the earlier atoms."""
+
+    @abstractmethod
+    def monotony(self) -> tuple[Mask, Mask]:
+        """For each argument: can raising it raise the term, and can it lower the term?"""
+
+    @abstractmethod
+    def range(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        """Bounds on its values, from bounds on its arguments."""
+
+    @abstractmethod
+    def curvature(self) -> tuple[Mask, Mask]:
+        """Which elements are convex, and which concave."""
+
+
+class Maximum(Term):
+    """`max`, which also stands for `min` and `abs`."""
+
+    def at(self, values: Floats) -> Floats:
+        return group_max(self.owners, self.arguments.at(values), len(self.atoms))
+
+    def monotony(self) -> tuple[Mask, Mask]:
+        rises = np.ones(len(self.owners), dtype=bool)
+        return rises, ~rises
+
+    def range(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        count = len(self.atoms)
+        return group_max(self.owners, low, count), group_max(self.owners, high, count)
+
+    def curvature(self) -> tuple[Mask, Mask]:
+        convex = np.ones(len(self.atoms), dtype=bool)
+        return convex, ~convex
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """Piecewise-linear functions. Piece `k` is `intercepts[k] + slopes[k] * z` from `starts[k]`
+    to `ends[k]`, and belongs to function `owners[k]`. A function's pieces lie together, in order.
+    """
+
+    owners: Ints
+    starts: Floats
+    ends: Floats
+    slopes: Floats
+    intercepts: Floats
+
+    @staticmethod
+    def through(owners: Ints, x: Floats, y: Floats) -> Pieces:
+        """Join sorted points, at least two for each function. The end pieces continue outwards."""
+        left = np.flatnonzero(owners[1:] == owners[:-1])
+        slopes = (y[left + 1] - y[left]) / (x[left + 1] - x[left])
+        opens = np.diff(owners[left], prepend=-1) != 0
+        starts = np.where(opens, -np.inf, x[left])
+        ends = np.where(np.roll(opens, -1), np.inf, x[left + 1])
+        return Pieces(owners[left], starts, ends, slopes, y[left] - slopes * x[left])
+
+    def only(self, kept: Mask) -> Pieces:
+        fields = (self.starts, self.ends, self.slopes, self.intercepts)
+        return Pieces(self.owners[kept], *(values[kept] for values in fields))
+
+    def within(self, low: Floats, high: Floats) -> Pieces:
+        """The pieces cut to each function's range. A range that is one point keeps one piece."""
+        low, high = low[self.owners], high[self.owners]
+        kept = (self.ends > low) & ((self.starts < high) | (self.starts <= low))
+        starts, ends = np.maximum(self.starts, low), np.minimum(self.ends, high)
+        return Pieces(self.owners, starts, ends, self.slopes, self.intercepts).only(kept)
+
+    @cached_property
+    def opens(self) -> Mask:
+        """Which pieces are the first of their function."""
+        return np.not_equal(np.diff(self.owners, prepend=-1), 0)
+
+    @cached_property
+    def bends(self) -> Floats:
+        """The change of slope at the start of each piece. Rounding error is no bend."""
+        before = np.roll(self.slopes, 1)
+        change = self.slopes - before
+        real = np.abs(change) > 1e-12 * (np.abs(self.slopes) + np.abs(before))
+        return np.where(real & ~self.opens, change, 0.0)
+
+    def at(self, z: Floats) -> Floats:
+        here = z[self.owners]
+        piece = self.only((self.starts <= here) & (here < self.ends))
+        return piece.intercepts + piece.slopes * z
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise(Term):
+    pieces: Pieces
+
+    def at(self, values: Floats) -> Floats:
+        return self.pieces.at(self.arguments.at(values))
+
+    def _has(self, piece: Mask) -> Mask:
+        return group_any(self.pieces.owners, piece, len(self.atoms))
+
+    def monotony(self) -> tuple[Mask, Mask]:
+        return self._has(self.pieces.slopes > 0), self._has(self.pieces.slopes < 0)
+
+    def range(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        cut = self.pieces.within(low, high)
+        corners = np.where(cut.slopes == 0, 0.0, np.stack([cut.starts, cut.ends]))
+        values = cut.intercepts + cut.slopes * corners
+        return (
+            group_min(cut.owners, values.min(axis=0), len(low)),
+            group_max(cut.owners, values.max(axis=0), len(low)),
+        )
+
+    def curvature(self) -> tuple[Mask, Mask]:
+        return ~self._has(self.pieces.bends < 0), ~self._has(self.pieces.bends > 0)

@@ -1,0 +1,91 @@
+"""A road network's shape: links, the directed arcs along them, and paths."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ndplang.arrays import Floats, Ints, Mask, Matrix, combine, first_appearances
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    node_count: int
+    tails: Ints
+    heads: Ints
+    two_way: bool
+    no_through: Ints  # nodes where trips may only start or end
+
+    @cached_property
+    def arcs(self) -> tuple[Ints, Ints, Ints]:
+        """The link, tail and head of each direction of travel. Backward arcs come last."""
+        links = np.arange(len(self.tails))
+        if not self.two_way:
+            return links, self.tails, self.heads
+        ends = np.concatenate([self.tails, self.heads]), np.concatenate([self.heads, self.tails])
+        return np.tile(links, 2), *ends
+
+    @cached_property
+    def arrivals(self) -> Ints:
+        """Where a path ends that ends at each node: for a `no_through` node, a dead-end copy."""
+        arrivals = np.arange(self.node_count)
+        arrivals[self.no_through] = self.node_count + np.arange(len(self.no_through))
+        return arrivals
+
+    @cached_property
+    def _edges(self) -> tuple[Matrix, Ints]:
+        """A matrix for scipy's path searches, and the link of each stored entry, or -1.
+
+        A matrix has one entry for each two nodes, so parallel arcs go by way of an extra node.
+        """
+        links, tails, heads = self.arcs
+        heads = self.arrivals[heads]
+        parallel = np.ones(len(links), dtype=bool)
+        parallel[first_appearances([tails, heads])] = False
+        size = self.node_count + len(self.no_through)
+        extra = size + np.arange(parallel.sum())
+        starts, stops = np.concatenate([tails, extra]), np.concatenate([heads, heads[parallel]])
+        stops[np.flatnonzero(parallel)] = extra
+        order = np.argsort(combine([starts, stops]))
+        size += len(extra)
+        pointers = np.searchsorted(starts[order], np.arange(size + 1)).astype(np.int32)
+        parts = (np.ones(len(order)), stops[order].astype(np.int32), pointers)
+        links = np.concatenate([links, np.full(len(extra), -1)])
+        return csr_array(parts, shape=(size, size)), links[order]
+
+    def weighted(self, lengths: Floats) -> Matrix:
+        shape, links = self._edges
+        weights = np.append(lengths, 0.0)[links]
+        return csr_array((weights, shape.indices, shape.indptr), shape=shape.shape)
+
+    @cached_property
+    def _edge_codes(self) -> Ints:
+        entries = self._edges[0].tocoo()
+        return np.asarray(entries.row.astype(np.int64) * entries.shape[0] + entries.col)
+
+    def walk_back(self, predecessors: Ints, trees: Ints, ends: Ints) -> tuple[Ints, Ints]:
+        """Follow path `k` back from `ends[k]` in row `trees[k]`: (path, link) for each step."""
+        paths, codes = [np.arange(0)], [np.arange(0)]
+        walking = np.arange(len(ends))
+        while len(walking):
+            before = predecessors[trees, ends]
+            going = before >= 0
+            walking, trees, before = walking[going], trees[going], before[going].astype(np.int64)
+            paths.append(walking)
+            codes.append(before * predecessors.shape[1] + ends[going])
+            ends = before
+        links = self._edges[1][np.searchsorted(self._edge_codes, np.concatenate(codes))]
+        return np.concatenate(paths)[links >= 0], links[links >= 0]
+
+    def distances(self, lengths: Floats, origins: Ints, destinations: Ints) -> Floats:
+        from scipy.sparse.csgraph import dijkstra
+
+        if not len(origins):
+            return np.zeros(0)
+        sources, tree = np.unique(origins, return_inverse=True)
+        table: Floats = dijkstra(self.weighted(lengths), indices=sources)
+        return table[tree, self.arrivals[destinations]]
+
+    def connects(self, origins: Ints, destinations: Ints) -> Mask:
+        return np.isfinite(self.distances(np.ones(len(self.tails)), origins, destinations))

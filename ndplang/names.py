@@ -1,0 +1,94 @@
+"""What each row and column is called, kept as label codes until someone asks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate
+
+import numpy as np
+
+from ndplang.arrays import Ints
+from ndplang.errors import Span
+from ndplang.labels import Label
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """The rows or columns that one statement makes: `name[keys]suffix`.
+
+    A family with no name holds whole names as its one key, as an MPS file gives them.
+    """
+
+    name: str
+    size: int = 1
+    keys: tuple[Ints, ...] = ()
+    labels: Sequence[Label] = ()  # what the codes in `keys` stand for
+    span: Span | None = None
+    suffix: str = ""
+
+    @staticmethod
+    def spelled_out(names: Sequence[str]) -> Family:
+        return Family("", len(names), (np.arange(len(names)),), names)
+
+    def take(self, positions: Ints) -> Family:
+        return replace(self, size=len(positions), keys=tuple(key[positions] for key in self.keys))
+
+    def tagged(self, tag: str) -> Family:
+        """The same elements, naming something derived from them."""
+        return replace(self, suffix=f"{self.suffix}.{tag}")
+
+    def indexed_by(self, *keys: Ints) -> Family:
+        return replace(self, keys=(*self.keys, *keys))
+
+    def index(self, position: int) -> tuple[Label, ...]:
+        return tuple(self.labels[key[position]] for key in self.keys)
+
+    def element(self, position: int) -> str:
+        """One element's name, as the user would write it."""
+        index = ", ".join(map(str, self.index(position)))
+        return (f"{self.name}[{index}]" if self.name and self.keys else self.name or index) + (
+            self.suffix
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Names:
+    """Families laid end to end."""
+
+    families: tuple[Family, ...] = ()
+
+    @cached_property
+    def starts(self) -> Ints:
+        return np.array([0, *accumulate(family.size for family in self.families)])
+
+    def __len__(self) -> int:
+        return int(self.starts[-1])
+
+    def __add__(self, other: Names) -> Names:
+        return Names(self.families + other.families)
+
+    def __getitem__(self, position: int) -> str:
+        family, within = self.locate(position)
+        return family.element(within)
+
+    def locate(self, position: int) -> tuple[Family, int]:
+        which = int(np.searchsorted(self.starts, position, side="right")) - 1
+        return self.families[which], int(position - self.starts[which])
+
+    def span(self, position: int) -> Span | None:
+        return self.locate(position)[0].span
+
+    def take(self, positions: Ints) -> Names:
+        """The names at some positions, which must be in increasing order."""
+        cuts = np.searchsorted(positions, self.starts)
+        return Names(
+            tuple(
+                self.families[k].take(positions[cuts[k] : cuts[k + 1]] - self.starts[k])
+                for k in np.flatnonzero(np.diff(cuts))
+            )
+        )
+
+    def tagged(self, tag: str) -> Names:
+        return Names(tuple(family.tagged(tag) for family in self.families))

@@ -1,0 +1,157 @@
+"""A bilevel program as plain arrays: all that the solver and the file formats see."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from ndplang.arrays import Floats, Ints, Mask, Matrix, shifted
+from ndplang.names import Names
+
+LEADER = 0  # followers are levels 1, 2, ...
+INFINITE = 1e20  # bounds from here on mean "none", as in every solver
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise `cost @ x + offset` subject to all rows and bounds, where each follower's columns
+    minimise `follower_cost` over its own rows and bounds, given the leader's columns.
+    """
+
+    matrix: Matrix
+    row_lower: Floats
+    row_upper: Floats
+    row_level: Ints
+    row_names: Names
+    lower: Floats
+    upper: Floats
+    integer: Mask
+    level: Ints
+    names: Names
+    cost: Floats
+    follower_cost: Floats  # zero on the leader's columns
+    offset: float = 0.0
+    sense: int = 1  # -1 if the user maximises, and so `cost` is their objective negated
+    level_names: tuple[str, ...] = ("upper",)
+    # The leader's columns that decide what each follower faces, if other than those in its rows:
+    # a helper column that equals `max(x, z)` is decided by `x` and `z`.
+    deciding: Mapping[int, Ints] = field(default_factory=dict)
+
+    @property
+    def width(self) -> int:
+        return len(self.cost)
+
+    @property
+    def height(self) -> int:
+        return len(self.row_lower)
+
+    @property
+    def is_bilevel(self) -> bool:
+        return bool((self.level != LEADER).any())
+
+    @property
+    def followers(self) -> list[int]:
+        """The levels that have something to choose."""
+        return [int(level) for level in np.unique(self.level) if level != LEADER]
+
+    def objective(self, point: Floats) -> float:
+        return float(self.cost @ point) + self.offset
+
+    def linking_columns(self, level: int) -> Ints:
+        """The leader's columns that occur in a follower's rows that it has a say in."""
+        rows = self.matrix[np.flatnonzero(self.row_level == level)]
+        rows = rows[np.flatnonzero(abs(rows) @ (self.level == level).astype(float))]
+        columns: Ints = np.unique(rows.indices).astype(np.int64)
+        return columns[np.equal(self.level[columns], LEADER)]
+
+    def deciding_columns(self, level: int) -> Ints:
+        """Those that can vary."""
+        columns = self.deciding[level] if level in self.deciding else self.linking_columns(level)
+        return columns[self.lower[columns] < self.upper[columns]]
+
+    @property
+    def integer_followers(self) -> list[int]:
+        levels = np.unique(self.level[self.integer & (self.lower < self.upper)])
+        return [int(level) for level in levels if level != LEADER]
+
+    def without_followers(self, levels: list[int]) -> Program:
+        """The relaxation in which the leader chooses for some followers."""
+        level = np.where(np.isin(self.level, levels), LEADER, self.level)
+        row_level = np.where(np.isin(self.row_level, levels), LEADER, self.row_level)
+        follower_cost = np.where(level == LEADER, 0.0, self.follower_cost)
+        return replace(self, level=level, row_level=row_level, follower_cost=follower_cost)
+
+    def with_rows(self, rows: Ints) -> Program:
+        """Only some rows, given in increasing order."""
+        return replace(
+            self,
+            matrix=self.matrix[rows],
+            row_lower=self.row_lower[rows],
+            row_upper=self.row_upper[rows],
+            row_level=self.row_level[rows],
+            row_names=self.row_names.take(rows),
+        )
+
+    def plus_rows(
+        self,
+        matrix: Matrix,
+        lower: Floats | float,
+        upper: Floats | float,
+        names: Names,
+        level: Ints | int = LEADER,
+    ) -> Program:
+        count = len(names)
+        return replace(
+            self,
+            matrix=csr_array(vstack([self.matrix, matrix], format="csr")),
+            row_lower=_extended(self.row_lower, lower, count),
+            row_upper=_extended(self.row_upper, upper, count),
+            row_level=_extended(self.row_level, level, count),
+            row_names=self.row_names + names,
+        )
+
+    def plus_columns(
+        self,
+        names: Names,
+        lower: Floats | float,
+        upper: Floats | float,
+        *,
+        integer: bool = False,
+        level: int = LEADER,
+        cost: float = 0.0,
+    ) -> Program:
+        """With more columns, which are in no row yet."""
+        count = len(names)
+        return replace(
+            self,
+            matrix=shifted(self.matrix, 0, self.width + count),
+            lower=_extended(self.lower, lower, count),
+            upper=_extended(self.upper, upper, count),
+            integer=_extended(self.integer, integer, count),
+            level=_extended(self.level, level, count),
+            names=self.names + names,
+            cost=_extended(self.cost, cost, count),
+            follower_cost=_extended(self.follower_cost, 0.0, count),
+        )
+
+    def with_columns_fixed(self, columns: Ints, values: Floats) -> Program:
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[columns] = upper[columns] = values
+        return replace(self, lower=lower, upper=upper)
+
+
+def _extended(values: np.ndarray, more: np.ndarray | float, count: int) -> np.ndarray:
+    return np.concatenate([values, np.broadcast_to(more, count)])
+
+
+def tidy_bounds(lower: Floats, upper: Floats, integer: Mask | None = None) -> tuple[Floats, Floats]:
+    """Huge bounds made infinite, and those of integer columns rounded inwards."""
+    lower = np.where(lower <= -INFINITE, -np.inf, lower)
+    upper = np.where(upper >= INFINITE, np.inf, upper)
+    if integer is not None:
+        lower[integer] = np.ceil(lower[integer] - 1e-9)
+        upper[integer] = np.floor(upper[integer] + 1e-9)
+    return lower + 0.0, upper + 0.0

@@ -1,0 +1,236 @@
+"""The syntax tree. Every node keeps its span."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+from ndplang.errors import Source, Span
+
+
+@dataclass(eq=False, repr=False)
+class Expression:
+    span: Span
+    names: frozenset[str] = field(init=False)  # those that it uses and does not bind
+    depth: int = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.names = self.free_names()
+        self.depth = 1 + max((part.depth for part in self.parts()), default=-1)
+
+    def parts(self) -> list[Expression]:
+        found: list[Expression] = []
+        for value in vars(self).values():
+            items = value if isinstance(value, list) else [value]
+            found += [item for item in items if isinstance(item, Expression)]
+        return found
+
+    def free_names(self) -> frozenset[str]:
+        return frozenset().union(*(part.names for part in self.parts()))
+
+
+@dataclass(eq=False, repr=False)
+class Name(Expression):
+    text: str
+
+    def free_names(self) -> frozenset[str]:
+        return frozenset([self.text])
+
+
+@dataclass(eq=False, repr=False)
+class Text(Expression):
+    text: str
+
+
+class Number(Expression):
+    """Its span holds its digits."""
+
+
+@dataclass(eq=False, repr=False)
+class Column(Expression):
+    row: Expression
+    header: Text
+
+
+@dataclass(eq=False, repr=False)
+class Subscript(Expression):
+    name: Name
+    items: list[Expression]
+
+
+class Call(Subscript):
+    """`name(items)`."""
+
+
+@dataclass(eq=False, repr=False)
+class Items(Expression):
+    items: list[Expression]
+
+
+class Tuple(Items):
+    """`(a, b)`."""
+
+
+class Braces(Items):
+    """`{a, b}`: a set."""
+
+
+class Range(Items):
+    """`first..last`."""
+
+
+class Power(Items):
+    """`base ^ exponent`."""
+
+
+class All(Items):
+    """`a and b and c`."""
+
+
+class Any(Items):
+    """`a or b or c`."""
+
+
+class Not(Items):
+    """`not a`."""
+
+
+class Member(Items):
+    """`element in set`."""
+
+
+class Conditional(Items):
+    """`chosen if condition else otherwise`, in that order."""
+
+
+@dataclass(eq=False, repr=False)
+class Chain(Items):
+    """Operands kept flat, however many. `operators[k]` stands before `items[k]`."""
+
+    operators: list[str]
+
+
+class Sum(Chain):
+    """`a + b - c`, or `-a`."""
+
+
+class Product(Chain):
+    """`a * b / c`."""
+
+
+class Comparison(Chain):
+    """`a <= b <= c`."""
+
+
+@dataclass(eq=False, repr=False)
+class Binder(Expression):
+    """`a in links`, or `(o, d) in pairs`."""
+
+    targets: list[Name]
+    source: Expression
+
+    def free_names(self) -> frozenset[str]:
+        return self.source.names
+
+    @property
+    def bound(self) -> frozenset[str]:
+        return frozenset(target.text for target in self.targets)
+
+
+Clauses: TypeAlias = list[Expression]  # binders, and the filters between them
+
+
+def names_under(clauses: Clauses, bodies: Iterable[Expression]) -> frozenset[str]:
+    """The names that clauses, and expressions in their scope, take from outside."""
+    names = frozenset[str]().union(*(body.names for body in bodies))
+    for clause in reversed(clauses):
+        names = (names - clause.bound if isinstance(clause, Binder) else names) | clause.names
+    return names
+
+
+@dataclass(eq=False, repr=False)
+class Generator(Expression):
+    body: Expression
+    clauses: Clauses
+
+    def free_names(self) -> frozenset[str]:
+        return names_under(self.clauses, [self.body])
+
+
+class Option(NamedTuple):
+    name: Name
+    value: Expression
+
+
+class Attribute(NamedTuple):
+    """One of `integer`, `binary`, `>= bound` and `<= bound`."""
+
+    span: Span
+    word: str
+    bound: Expression | None
+
+
+class FlowClause(NamedTuple):
+    """A line of a flow. `items` are evaluated under `clauses`."""
+
+    span: Span
+    keyword: str
+    items: Sequence[Expression] = ()
+    clauses: Sequence[Expression] = ()
+    arrow: str = ""
+    options: Sequence[Option] = ()
+
+
+@dataclass(eq=False, repr=False)
+class Statement:
+    """Any statement. Each keyword fills the fields that it has."""
+
+    span: Span
+    keyword: str
+    name: Name | None = None
+    index: Clauses = field(default_factory=list)
+    body: Expression | None = None
+    text: Text | None = None  # a table's path, or a check's message
+    key: Sequence[Name] = ()
+    options: Sequence[Option] = ()
+    attributes: Sequence[Attribute] = ()
+    flow: Sequence[FlowClause] = ()
+    level: int | None = None  # of the block that it stands in
+
+    @property
+    def place(self) -> Span:
+        """The short stretch that stands for the statement in messages."""
+        if self.name:
+            return self.name.span
+        return self.span._replace(end=self.span.start + len(self.keyword))
+
+    def expressions(self) -> list[Expression]:
+        """Those in the scope of the statement's index."""
+        per_link = [clause for clause in self.flow if clause.keyword in ("link", "routes")]
+        return [
+            *([self.body] if self.body else []),
+            *(attribute.bound for attribute in self.attributes if attribute.bound),
+            *(option.value for option in self.options),
+            *(item for clause in per_link for item in clause.items),
+            *(option.value for clause in per_link for option in clause.options),
+        ]
+
+    def free_names(self) -> frozenset[str]:
+        per_trip = [clause for clause in self.flow if clause.keyword in ("demand", "no_through")]
+        return names_under(self.index, self.expressions()).union(
+            *(names_under(list(clause.clauses), clause.items) for clause in per_trip)
+        )
+
+
+class Block(NamedTuple):
+    span: Span  # of its keyword
+    keyword: str
+    name: str | None
+    statements: list[Statement]
+
+
+class Document(NamedTuple):
+    source: Source
+    blocks: list[Block]
+    statements: list[Statement]  # those outside any block
