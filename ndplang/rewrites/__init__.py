@@ -1,0 +1,1 @@
+"""Reformulations, one a file, that take a compiled model to a Program."""

@@ -1,0 +1,46 @@
+"""The reformulations, in order, and the way back from a Program's point to the model's values."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ndplang.arrays import Floats, Ints
+from ndplang.compiler.algebra import Algebra
+from ndplang.program import Program
+from ndplang.rewrites.assemble import assemble, column_of_atoms
+from ndplang.rewrites.cost_terms import without_terms
+from ndplang.rewrites.flow_by_destination import add_flow_by_destination
+from ndplang.rewrites.flow_by_route import add_flow_by_route
+from ndplang.rewrites.routes import choose_routes
+
+
+class Lowered(NamedTuple):
+    algebra: Algebra
+    program: Program
+    columns: Ints  # of each of the algebra's atoms, or -1
+
+    def atom_values(self, point: Floats) -> Floats:
+        """Terms are worked out from their formulas, since their columns may be slack."""
+        return self.algebra.with_terms(np.append(point, 0.0)[self.columns])
+
+
+def with_flow_rows(declared: Algebra) -> Algebra:
+    algebra = declared.copy() if declared.flows else declared
+    for flow in declared.flows:
+        if flow.routes:
+            add_flow_by_route(algebra, flow, choose_routes(flow, flow.routes))
+        else:
+            add_flow_by_destination(algebra, flow)
+    return algebra
+
+
+def lower(algebra: Algebra) -> Lowered:
+    """`algebra` must have its flow rows."""
+    linear = without_terms(algebra)
+    program, columns = assemble(linear), column_of_atoms(linear)[: algebra.atom_count]
+    deciding = {}
+    for level in program.integer_followers if algebra.terms else ():
+        atoms = np.flatnonzero(np.isin(columns, program.linking_columns(level)))
+        deciding[level] = np.sort(columns[algebra.variables_behind(atoms)])
+    return Lowered(algebra, replace(program, deciding=deciding), columns)

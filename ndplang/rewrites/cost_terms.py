@@ -1,0 +1,101 @@
+"""Replace every cost term that the model uses by columns and rows, level by level."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ndplang.arrays import Ints, Mask, group_any
+from ndplang.compiler.algebra import Algebra, Variable
+from ndplang.compiler.terms import Piecewise, Term
+from ndplang.program import LEADER
+from ndplang.rewrites.convex_terms import constant_floor, hold_by_lines
+from ndplang.rewrites.curvature import Holds, holds_by_level
+from ndplang.rewrites.maximum_by_binaries import hold_maximum_down
+from ndplang.rewrites.piecewise_by_binaries import hold_by_steps, wrong_bends
+from ndplang.rewrites.ranges import Ranges
+
+
+def without_terms(declared: Algebra) -> Algebra:
+    if not declared.terms:
+        return declared
+    algebra, holds = declared.copy(), holds_by_level(declared)
+    leaders_atom = _leaders_own_copies(algebra, holds)
+    algebra.constraints = [
+        row._replace(body=row.body.renumbered(leaders_atom)) if np.all(row.level == LEADER) else row
+        for row in declared.constraints
+    ]
+    leader, *followers = declared.levels
+    algebra.levels = [
+        leader._replace(objective=leader.objective.renumbered(leaders_atom)),
+        *followers,
+    ]
+
+    for level, hold in enumerate(holds):
+        ranges = Ranges(declared, level)
+        for term in declared.terms:
+            up, down = hold.up[term.atoms], hold.down[term.atoms]
+            if not (up | down).any():
+                continue
+            own = term
+            if level == LEADER:
+                atoms, arguments = leaders_atom[term.atoms], term.arguments.renumbered(leaders_atom)
+                family = term.family.tagged("upper") if (atoms != term.atoms).any() else term.family
+                own = replace(term, family=family, atoms=atoms, arguments=arguments)
+            if isinstance(own, Piecewise):
+                _hold_piecewise(algebra, own, term, up, down, ranges, level)
+            else:
+                _hold_maximum(algebra, own, term, up, down, ranges, level)
+    return algebra
+
+
+def _leaders_own_copies(algebra: Algebra, holds: list[Holds]) -> Ints:
+    """The atom that the leader uses for each: a new one where a follower has its own column."""
+    leaders_atom = np.arange(algebra.atom_count)
+    taken = np.any([np.zeros_like(holds[LEADER].up), *(hold.used for hold in holds[1:])], axis=0)
+    twice = taken & holds[LEADER].used
+    for term in algebra.terms:
+        if len(copied := np.flatnonzero(twice[term.atoms])):
+            leaders_atom[term.atoms[copied]] = algebra.new_atoms(term.family.take(copied), LEADER)
+    return leaders_atom
+
+
+def _add_columns(algebra: Algebra, term: Term, used: Mask, lower: np.ndarray, level: int) -> None:
+    elements = np.flatnonzero(used)
+    bounds = lower[elements], np.full(len(elements), np.inf)
+    family = term.family.take(elements)
+    algebra.variables.append(Variable(family, term.atoms[elements], *bounds, False, level))
+
+
+def _hold_maximum(
+    algebra: Algebra, term: Term, declared: Term, up: Mask, down: Mask, ranges: Ranges, level: int
+) -> None:
+    _add_columns(algebra, term, up | down, constant_floor(term, up), level)
+    hold_by_lines(algebra, term, up, 1, level, floored=True)
+    if down.any():
+        hold_maximum_down(algebra, term, declared, down, ranges, level)
+
+
+def _hold_piecewise(
+    algebra: Algebra,
+    term: Piecewise,
+    declared: Term,
+    up: Mask,
+    down: Mask,
+    ranges: Ranges,
+    level: int,
+) -> None:
+    count = len(term.atoms)
+    _add_columns(algebra, term, up | down, np.full(count, -np.inf), level)
+    hard = group_any(term.pieces.owners, wrong_bends(term.pieces, up, down), count)
+    if hard.any():
+        # Bends outside the argument's range do no harm.
+        low, high = ranges.of(declared, hard)
+        low, high = np.where(hard, low, -np.inf), np.where(hard, high, np.inf)
+        term = replace(term, pieces=term.pieces.within(low, high))
+        hard = group_any(term.pieces.owners, wrong_bends(term.pieces, up, down), count)
+        ranges.require_finite(declared, np.flatnonzero(hard), high[hard], 1)
+        ranges.require_finite(declared, np.flatnonzero(hard), low[hard], -1)
+    if hard.any():
+        hold_by_steps(algebra, term, hard, up, down, level)
+    hold_by_lines(algebra, term, up & ~hard, 1, level)
+    hold_by_lines(algebra, term, down & ~hard, -1, level)

@@ -1,0 +1,49 @@
+"""Single-level models of what the followers can do once the leader has decided."""
+
+import numpy as np
+
+from ndplang.affine import Affine
+from ndplang.arrays import Floats
+from ndplang.compiler.algebra import Algebra, Level
+from ndplang.program import LEADER
+
+
+def own_objective(algebra: Algebra, level: int) -> Affine:
+    """A follower's objective, without the part that it cannot change."""
+    objective = algebra.levels[level].objective
+    own = objective.only(algebra.atom_levels[objective.columns] == level)
+    return own.plus(-own.constant)
+
+
+def followers_alone(
+    algebra: Algebra, atoms: Floats, levels: list[int], objective: Affine
+) -> Algebra:
+    """Minimise `objective` over the rows of some followers, with all else fixed at `atoms`.
+
+    A row that `atoms` misses by a hair, as a rounded solution may, is eased by that much.
+    """
+    single, moves = algebra.copy(), np.isin(algebra.atom_levels, levels)
+    moves |= (algebra.atom_levels < LEADER) & (len(levels) > 1)  # terms of several followers
+
+    def settled(body: Affine) -> Affine:
+        fixed = ~moves[body.columns]
+        return body.only(~fixed).plus(body.only(fixed).at(atoms) - body.constant)
+
+    single.variables = [
+        variable._replace(
+            lower=np.where(moves[variable.atoms], variable.lower, atoms[variable.atoms]),
+            upper=np.where(moves[variable.atoms], variable.upper, atoms[variable.atoms]),
+            integer=variable.integer & moves[variable.atoms],
+            level=LEADER,
+        )
+        for variable in algebra.variables
+    ]
+    single.constraints = []
+    for family, body, lower, upper, level in algebra.constraints:
+        if len(rows := np.flatnonzero(np.broadcast_to(np.isin(level, levels), family.size))):
+            activity = body.at(atoms)
+            lower, upper = np.minimum(lower, activity)[rows], np.maximum(upper, activity)[rows]
+            single.add_constraint(family.take(rows), settled(body[rows]), lower, upper, LEADER)
+    single.levels = [Level("upper", settled(objective), 1, algebra.levels[LEADER].span)]
+    single.atom_levels[:] = LEADER
+    return single

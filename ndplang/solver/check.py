@@ -1,0 +1,92 @@
+"""The check that every answer passes before it counts: all rows, and each follower solved afresh."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ndplang.arrays import Floats, Ints
+from ndplang.intervals import Polyhedron
+from ndplang.program import Program
+from ndplang.solver.clock import Clock
+from ndplang.solver.highs import Ending, Lp, Milp
+
+TOLERANCE = 1e-7  # of the size of a row, bound or objective, on the scaled program
+
+
+class Check(NamedTuple):
+    violation: float  # the largest of any row or bound, relative to its size
+    follower_gap: float  # how much a follower could still gain, relative to its objective's size
+
+    @property
+    def passed(self) -> bool:
+        return self.violation <= TOLERANCE and self.follower_gap <= TOLERANCE
+
+
+def excess(values: Floats, lower: Floats, upper: Floats) -> Floats:
+    return np.maximum(np.maximum(lower - values, values - upper), 0.0)
+
+
+def row_violations(program: Program, point: Floats) -> Floats:
+    sizes: Floats = np.maximum(1.0, abs(program.matrix) @ np.abs(point))
+    return excess(program.matrix @ point, program.row_lower, program.row_upper) / sizes
+
+
+def bound_violations(program: Program, point: Floats) -> Floats:
+    return excess(point, program.lower, program.upper) / np.maximum(1.0, np.abs(point))
+
+
+class Follower:
+    """One follower's own problem, for any decision of the leader."""
+
+    def __init__(self, program: Program, level: int) -> None:
+        self.level = level
+        self.columns: Ints = np.flatnonzero(program.level == level)
+        self.rows: Ints = np.flatnonzero(program.row_level == level)
+        self.cost = program.follower_cost[self.columns]
+        self._program = program
+        self._all_entries = program.matrix[self.rows]
+        self._own_entries = self._all_entries[:, self.columns]
+
+    def problem(self, point: Floats, *, admitting_point: bool = False) -> Polyhedron:
+        """`admitting_point` eases each row by what the point misses it by, within tolerance."""
+        program, others = self._program, point.copy()
+        others[self.columns] = 0
+        fixed = self._all_entries @ others
+        lower, upper = program.row_lower[self.rows] - fixed, program.row_upper[self.rows] - fixed
+        if admitting_point:
+            own = self._own_entries @ point[self.columns]
+            lower, upper = np.minimum(lower, own), np.maximum(upper, own)
+        box = program.lower[self.columns], program.upper[self.columns]
+        return Polyhedron(self._own_entries, lower, upper, *box, program.integer[self.columns])
+
+    def endless_gain(self, clock: Clock) -> Floats | None:
+        """A direction in which it gains without end. If there is one, it is there at any decision."""
+        rows = self.problem(np.zeros(self._program.width))
+        lowest = np.where(self.cost > 0, rows.lower, -rows.upper)
+        if np.isfinite(lowest[self.cost != 0]).all():
+            return None
+        ray = Lp(rows, self.cost, clock).ray()
+        return None if ray is None else ray[: len(self.columns)]
+
+    def gap(self, point: Floats, clock: Clock) -> float:
+        """Infinite if the follower has no optimum."""
+        response = point[self.columns]
+        fresh = Milp(self.problem(point, admitting_point=True), self.cost, clock)
+        if fresh.solve(start=response) is not Ending.OPTIMAL:
+            clock.tick()
+            return np.inf
+        best = fresh.polished()
+        value = fresh.bound if best is None else self.cost @ best
+        size = max(1.0, float(np.abs(self.cost) @ np.abs(response)))
+        return max(0.0, float(self.cost @ response - value) / size)
+
+
+def check(program: Program, followers: list[Follower], point: Floats, clock: Clock) -> Check:
+    fractions = np.abs(point - np.round(point))[program.integer]
+    faults = (row_violations(program, point), bound_violations(program, point), fractions)
+    violation = float(np.concatenate(faults).max(initial=0.0))
+    if not violation <= TOLERANCE:
+        return Check(np.inf if np.isnan(violation) else violation, np.inf)
+    return Check(
+        violation, max((follower.gap(point, clock) for follower in followers), default=0.0)
+    )

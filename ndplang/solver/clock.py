@@ -1,0 +1,61 @@
+"""When to stop: the time limit and Ctrl-C."""
+
+from __future__ import annotations
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+class OutOfTime(Exception):
+    """Unwinds a search once the time limit has passed, or the user has interrupted."""
+
+
+class Clock:
+    def __init__(self, limit: float | None = None) -> None:
+        self._start = time.monotonic()
+        self._limit = math.inf if limit is None else limit
+        self.interrupted = False
+        self.on_tick: Callable[[], None] | None = None
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._start
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self.interrupted else max(0.0, self._limit - self.elapsed)
+
+    def shorten(self, seconds: float) -> None:
+        """Leave at most this long from now."""
+        self._limit = min(self._limit, self.elapsed + seconds)
+
+    def is_up(self) -> bool:
+        if self.on_tick:
+            self.on_tick()
+        return self.remaining <= 0
+
+    def tick(self) -> None:
+        if self.is_up():
+            raise OutOfTime
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """Let the first Ctrl-C stop the search cleanly. A second one raises as usual."""
+        in_main = threading.current_thread() is threading.main_thread()
+        if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+
+        def stop(*_: object) -> None:
+            self.interrupted = True
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        signal.signal(signal.SIGINT, stop)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,0 +1,140 @@
+"""Say why there is no optimum, in the model's own names."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ndplang.arrays import Floats, Ints, first
+from ndplang.errors import listed
+from ndplang.labels import spell
+from ndplang.program import LEADER, Program
+from ndplang.solver import driver
+from ndplang.solver.check import TOLERANCE, Follower, row_violations
+from ndplang.solver.clock import Clock, OutOfTime
+from ndplang.solver.highs import Ending, Lp, Milp
+from ndplang.solver.scaling import equilibrate
+
+_PATIENCE = 20.0  # seconds for an explanation, once the status is known
+_MOST_LISTED = 15
+
+
+def explain(program: Program, outcome: driver.Outcome, clock: Clock) -> str | None:
+    if outcome.status == "optimal":
+        return None
+    if outcome.status == "unbounded":
+        along = (
+            ""
+            if outcome.ray is None
+            else f", as {_movement(program, np.arange(program.width), outcome.ray)}"
+        )
+        return f"The leader is unbounded: its objective improves without end{along}."
+    if outcome.status == "infeasible":
+        clock.shorten(_PATIENCE)
+        try:
+            return _why_infeasible(program, clock)
+        except OutOfTime:
+            return "No decision is feasible. There was no time to find out why."
+    found = (
+        "This is the best checked answer so far."
+        if outcome.point is not None
+        else "No answer was found yet."
+    )
+    if outcome.status == "interrupted":
+        return f"Interrupted. {found}"
+    if not clock.remaining:
+        return f"The time limit was reached. {found}"
+    return f"No search can close the gap further: bound every integer variable, and choose units near 1. {found}"
+
+
+def _movement(program: Program, columns: Ints, ray: Floats) -> str:
+    moving = np.flatnonzero(np.abs(ray) > 1e-7 * np.abs(ray).max())
+    declared = [k for k in moving[:200] if not program.names.locate(columns[k])[0].suffix]
+    shown = declared or moving[:200].tolist()
+    return listed(
+        [f"{program.names[columns[k]]} {'rises' if ray[k] > 0 else 'falls'}" for k in shown]
+    )
+
+
+def _why_infeasible(original: Program, clock: Clock) -> str:
+    program = equilibrate(original).program
+    nothing = np.zeros(program.width)
+    if (column := first(program.lower > program.upper)) is not None:
+        return _conflict(original, np.arange(0), np.array([column]))
+    if (row := first(program.row_lower > program.row_upper)) is not None:
+        return _conflict(original, np.array([row]), np.arange(0))
+    relaxation = Lp(program, nothing, clock)
+    if relaxation.solve() is Ending.INFEASIBLE:
+        return _conflict(original, *relaxation.conflict())
+    if (
+        not program.is_bilevel
+        or Milp(program, nothing, clock).solve(nodes=100_000) is Ending.INFEASIBLE
+    ):
+        return _conflict(original, _whole_number_conflict(program, clock), np.arange(0), whole=True)
+    for level in program.followers:
+        follower = Follower(program, level)
+        if (ray := follower.endless_gain(clock)) is not None:
+            return (
+                f'The follower "{program.level_names[level]}" is unbounded: whatever the leader '
+                f"does, it gains without end as {_movement(program, follower.columns, ray)}. So it "
+                "has no best response. A constraint in `upper` does not hold it back."
+            )
+    return _broken_coupling(replace(program, cost=nothing), clock)
+
+
+def _conflict(program: Program, rows: Ints, columns: Ints, *, whole: bool = False) -> str:
+    lines = []
+    for row in rows[:_MOST_LISTED]:
+        span = program.row_names.span(row)
+        lines.append(program.row_names[row] + (f" (line {span.line})" if span else ""))
+    for column in columns[:_MOST_LISTED]:
+        bounds = ((">=", program.lower[column]), ("<=", program.upper[column]))
+        stated = ", ".join(f"{sign} {spell(float(at))}" for sign, at in bounds if np.isfinite(at))
+        lines.append(
+            f"{program.names[column]} {stated}" + " (integer)" * bool(program.integer[column])
+        )
+    if more := len(rows) + len(columns) - len(lines):
+        lines.append(f"and {more:,} more")
+    heading = "The constraints conflict" + (" for whole numbers within the bounds" if whole else "")
+    return "\n  ".join([f"{heading}. These cannot all hold:" if lines else f"{heading}.", *lines])
+
+
+def _whole_number_conflict(program: Program, clock: Clock) -> Ints:
+    """HiGHS finds conflicts for LPs only. Here, drop blocks of rows while the rest still conflict."""
+    rows, size = np.arange(program.height), program.height
+    while size > 1 and not clock.is_up():
+        size, start = (size + 1) // 2, 0
+        while start < len(rows) and not clock.is_up():
+            rest = np.delete(rows, slice(start, start + size))
+            trial = Milp(program.with_rows(rest), np.zeros(program.width), clock)
+            if trial.solve(nodes=1_000) is Ending.INFEASIBLE:
+                rows = rest
+            else:
+                start += size
+    return rows
+
+
+def _broken_coupling(program: Program, clock: Clock) -> str:
+    """Drop the coupling constraints, a statement at a time, until a best response is let through."""
+    coupling = (program.row_level == LEADER) & (
+        abs(program.matrix) @ (program.level != LEADER).astype(float) > 0
+    )
+    names, groups = program.row_names, []
+    for family, start in zip(names.families, names.starts, strict=False):
+        if not family.suffix and len(
+            rows := start + np.flatnonzero(coupling[start : start + family.size])
+        ):
+            groups.append(rows)
+    declared = np.concatenate([np.arange(0), *groups])
+    culprits = declared
+    for dropped in [*groups, declared] if len(groups) > 1 else groups:
+        kept = np.setdiff1d(np.arange(program.height), dropped)
+        if (point := driver.solve(program.with_rows(kept), 1.0, clock).point) is not None:
+            broken = dropped[row_violations(program, point)[dropped] > TOLERANCE]
+            culprits = broken if len(broken) else dropped
+            break
+    if not len(culprits):
+        return "No decision of the leader has a best response that meets the leader's rows."
+    return (
+        "Every best response breaks a coupling constraint, whatever the leader does: see "
+        f"{listed([names[row] for row in culprits[:1000]])}. The follower does not see constraints in `upper`."
+    )

@@ -1,0 +1,129 @@
+"""Ideal against incumbent: bound the optimum from both sides until the gap closes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ndplang.arrays import Floats
+from ndplang.program import LEADER, Program
+from ndplang.solver.check import Check
+from ndplang.solver.clock import Clock, OutOfTime
+from ndplang.solver.complementarity import PairTree
+from ndplang.solver.duality import relax
+from ndplang.solver.faces import Faces
+from ndplang.solver.highs import Ending, Lp, Milp
+from ndplang.solver.record import Record, Unbounded
+from ndplang.solver.responses import ResponseTree, require_an_optimum_can_exist
+from ndplang.solver.scaling import Scaling, equilibrate
+
+Status = Literal["optimal", "infeasible", "unbounded", "limit", "interrupted"]
+Progress = Callable[[float, float, float], None]  # seconds, incumbent, bound
+
+_IDEAL_NODES = 2_000  # the ideal is only a start, so it need not be exact
+_GRACE = 0.5  # seconds after a stop in which to check a point that is already found
+
+
+class Outcome(NamedTuple):
+    """Values are in the user's sense and units; those that do not exist are infinite."""
+
+    status: Status
+    point: Floats | None
+    bound: float
+    check: Check | None
+    ray: Floats | None
+    nodes: int
+    history: list[tuple[float, float, float]]
+
+
+def solve(program: Program, gap: float, clock: Clock, progress: Progress | None = None) -> Outcome:
+    require_an_optimum_can_exist(program)
+    scaling = equilibrate(program)
+    record = Record(scaling.program, scaling.objective_units[LEADER], gap, clock)
+
+    def unscaled(value: float) -> float:
+        return float(program.sense * (value * scaling.objective_units[LEADER] + program.offset))
+
+    if progress:
+        clock.on_tick = lambda: progress(
+            clock.elapsed, unscaled(record.value), unscaled(record.bound)
+        )
+    status: Status = "limit"
+    ray = None
+    try:
+        _close_the_gap(record)
+    except OutOfTime:
+        pass
+    except Unbounded as proof:
+        status, ray, record.point, record.bound = "unbounded", proof.ray, None, -np.inf
+    finally:
+        clock.on_tick = None
+    if record.closed:
+        status = "infeasible" if record.point is None else "optimal"
+    elif status == "limit" and clock.interrupted:
+        status = "interrupted"
+    history = [
+        (seconds, unscaled(value), unscaled(bound)) for seconds, value, bound in record.history
+    ]
+    point = _unscaled_point(scaling, record.point)
+    bound = unscaled(min(record.bound, record.value))
+    return Outcome(status, point, bound, record.check, ray, record.nodes, history)
+
+
+def _unscaled_point(scaling: Scaling, point: Floats | None) -> Floats | None:
+    if point is None:
+        return None
+    return np.where(np.abs(point) < 1e-13, 0.0, point) * scaling.column_units
+
+
+def _close_the_gap(record: Record) -> None:
+    program = record.program
+    if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
+        record.prove(np.inf)
+        return
+    if any(follower.endless_gain(record.clock) is not None for follower in record.followers):
+        record.prove(np.inf)
+        return
+    ideal = _solve_ideal(record)
+    if record.closed:
+        return
+    if program.integer_followers:
+        ResponseTree(record, ideal, _unbounded_ray).search()
+        return
+    faces = Faces(record)
+    if ideal is not None:
+        faces.climb(ideal)
+        if not record.closed and program.integer.any():
+            faces.climb(ideal, free_integers=True)
+    if not record.closed:
+        record.clock.tick()
+        PairTree(record, relax(program), faces).search()
+
+
+def _unbounded_ray(program: Program, clock: Clock) -> Floats | None:
+    try:
+        _close_the_gap(Record(program, 1.0, 0.0, clock))
+    except Unbounded as proof:
+        return proof.ray
+    return None
+
+
+def _solve_ideal(record: Record) -> Floats | None:
+    """Let the leader choose for the followers too. With no follower, that is the whole problem."""
+    program = record.program
+    ideal = Milp(program, program.cost, record.clock)
+    ending = ideal.solve(
+        lambda value: record.allowance(value) / (4 if program.is_bilevel else 1.1),
+        nodes=_IDEAL_NODES if program.is_bilevel else None,
+        report=record.prove,
+    )
+    if ending is Ending.UNBOUNDED and not program.is_bilevel:
+        ray = Lp(program, program.cost, record.clock).ray()
+        raise Unbounded(None if ray is None else ray[: program.width])
+    point = ideal.polished() if ending is not Ending.UNBOUNDED else ideal.point
+    if point is not None and not program.is_bilevel:
+        record.offer(point, Clock(_GRACE))
+    record.prove(np.inf if ending is Ending.INFEASIBLE else ideal.bound)
+    return point

@@ -1,0 +1,214 @@
+"""Branch and bound over one warm LP. A node differs from the root only in its bounds."""
+
+from __future__ import annotations
+
+import heapq
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from ndplang.arrays import Floats, Ints, Mask, one_per_row
+from ndplang.intervals import propagate
+from ndplang.solver.extremes import extreme_values
+from ndplang.solver.highs import Ending, Lp
+from ndplang.solver.record import Record
+
+Change = tuple[int, float, float]  # a position in the LP's bounds, and limits to add to it
+
+_RELIABLE = 2  # observations after which a choice's average gain is trusted
+_TRIALS = 6  # untrusted choices tried out at one node
+_LOOSE_BRANCHINGS = 50_000  # on unbounded ranges, where a search might never end
+_LOOSE_DEPTH = 200
+
+
+class Node(NamedTuple):
+    bound: float
+    parent: Node | None = None
+    changes: Sequence[Change] = ()
+    loose_depth: int = 0
+    lesson: tuple[int, int, float] | None = None  # the choice, side and distance that made it
+
+
+class Choices(NamedTuple):
+    """Two-way branchings that would cut off a point."""
+
+    ids: Ints
+    distances: Floats  # for each side and choice: how far that child must move the point
+
+
+class Tree(ABC):
+    """Best bound first, diving from each node taken. Choices 0, 1, ... are the integer columns."""
+
+    def __init__(self, record: Record, lp: Lp, integers: Ints, other_choices: int = 0) -> None:
+        self.record, self.lp, self.integers = record, lp, integers
+        self.root_lower, self.root_upper = lp.lower.copy(), lp.upper.copy()
+        self._open: list[tuple[float, int, Node, object]] = []
+        self._order = count()
+        self._floor = np.inf  # the least bound of the nodes that are done with
+        self._gains = np.zeros((2, len(integers) + other_choices))
+        self._observed = np.zeros_like(self._gains)
+        self._loose_branchings = 0
+
+    @abstractmethod
+    def split(self, node: Node, values: Floats) -> list[Node] | None:
+        """The children of a solved node; None if its point offers nothing to branch on."""
+
+    @abstractmethod
+    def split_unbounded(self, node: Node) -> list[Node] | None:
+        """Likewise, where the node's LP has no optimum."""
+
+    def other_choice(self, choice: int) -> tuple[Change, Change]:
+        raise NotImplementedError
+
+    def search(self, nodes: float = np.inf) -> bool:
+        """Go on for some nodes, and say whether the search is over."""
+        record = self.record
+        if not next(self._order):
+            self._open.append((record.bound, 0, Node(record.bound), None))
+        stop = record.nodes + nodes
+        while self._open and not record.closed and record.nodes < stop:
+            _, _, node, basis = heapq.heappop(self._open)
+            if basis is not None and node.bound < record.cutoff:
+                self.lp.basis = basis
+            self._activate(node)
+            while children := self._visit(node):
+                node, *others = children
+                basis = self.lp.basis if others else None
+                for other in others:
+                    heapq.heappush(self._open, (other.bound, -next(self._order), other, basis))
+                self._apply(node.changes)
+            record.prove(min(self._floor, self._open[0][0] if self._open else np.inf))
+        return record.closed or not self._open
+
+    def _activate(self, node: Node | None) -> None:
+        lower, upper = self.root_lower.copy(), self.root_upper.copy()
+        while node:
+            for position, low, high in node.changes:
+                lower[position] = max(lower[position], low)
+                upper[position] = min(upper[position], high)
+            node = node.parent
+        self.lp.set_bounds(lower, upper)
+
+    def _apply(self, changes: Sequence[Change]) -> None:
+        lp = self.lp
+        for position, low, high in changes:
+            lp.set_bound(position, max(lp.lower[position], low), min(lp.upper[position], high))
+
+    def _visit(self, node: Node) -> list[Node]:
+        children = None
+        # With nothing to branch on, the warm LP may be leaning on its tolerance: try it cold.
+        for afresh in (False, True):
+            if children is not None or node.bound >= self.record.cutoff:
+                break
+            self.record.nodes += 1
+            ending = self.lp.solve(afresh=afresh)
+            if ending is Ending.INFEASIBLE:
+                return []
+            if ending is Ending.UNBOUNDED:
+                children = self.split_unbounded(node)
+            elif ending is Ending.OPTIMAL:
+                value = self.lp.objective
+                if node.lesson and np.isfinite(node.bound):
+                    self._learn(*node.lesson, value - node.bound)
+                node = node._replace(bound=max(value, node.bound), lesson=None)
+                if node.bound < self.record.cutoff:
+                    children = self.split(node, self.lp.values.clip(self.lp.lower, self.lp.upper))
+        if children is None:
+            self.close(node.bound)
+        return children or []
+
+    def close(self, bound: float) -> None:
+        """Leave part of the tree unexplored. Its bound still limits what has been proved."""
+        self._floor = min(self._floor, bound)
+
+    def child(self, node: Node, *changes: Change) -> Node:
+        return Node(node.bound, node, changes, node.loose_depth)
+
+    @cached_property
+    def _is_endless(self) -> Mask:
+        """Which integer columns have an unbounded range, even given the rows."""
+        program = self.record.program
+        lower, upper = propagate(program)
+        endless = program.integer & np.isinf(upper - lower)
+        if 0 < endless.sum() <= 200:
+            columns = np.flatnonzero(endless)
+            lower, upper = extreme_values(program, one_per_row(columns, 1.0, program.width))
+            endless[columns] = np.isinf(upper - lower)
+        return endless
+
+    def unless_endless(self, node: Node, children: list[Node], columns: Ints) -> list[Node] | None:
+        """Children that part the range of some columns, unless that has gone on too long."""
+        if not self._is_endless[columns].any():
+            return children
+        self._loose_branchings += 1
+        if node.loose_depth >= _LOOSE_DEPTH or self._loose_branchings > _LOOSE_BRANCHINGS:
+            return None
+        return [child._replace(loose_depth=node.loose_depth + 1) for child in children]
+
+    def fractional(self, values: Floats, tolerance: float) -> Choices:
+        whole = values[self.integers]
+        ids = (np.abs(whole - np.round(whole)) > tolerance).nonzero()[0]
+        fractions = whole[ids] - np.floor(whole[ids])
+        return Choices(ids, np.array([fractions, 1 - fractions]))
+
+    def _changes(self, choice: int, values: Floats) -> tuple[Change, Change]:
+        if choice >= len(self.integers):
+            return self.other_choice(choice - len(self.integers))
+        column = int(self.integers[choice])
+        below = np.floor(values[column])
+        return (column, -np.inf, below), (column, below + 1, np.inf)
+
+    def _learn(self, choice: int, side: int, distance: float, gain: float) -> None:
+        self._gains[side, choice] += max(gain, 0.0) / max(distance, 1e-6)
+        self._observed[side, choice] += 1
+
+    def branch(self, node: Node, values: Floats, choices: Choices) -> list[Node] | None:
+        """Take the choice whose children should raise the bound most; try out unfamiliar ones."""
+        ids, distances = choices
+        observed = self._observed[:, ids]
+        usual = (self._gains.sum(axis=1) + 1e-6) / (self._observed.sum(axis=1) + 1e-6)
+        rates = np.where(
+            observed > 0, self._gains[:, ids] / np.maximum(observed, 1), usual[:, None]
+        )
+        gains, bounds = rates * distances, np.full(distances.shape, node.bound)
+        least = 1e-6 * gains.max() + 1e-300
+        if np.isfinite(node.bound) and len(ids) > 1:
+            order = np.argsort(-np.maximum(gains, least).prod(axis=0), kind="stable")
+            for k in order[observed.min(axis=0)[order] < _RELIABLE][:_TRIALS]:
+                bounds[:, k] = self._try_out(node, int(ids[k]), distances[:, k], values)
+                gains[:, k] = np.minimum(bounds[:, k] - node.bound, 1e100)
+                if bounds[:, k].max() >= self.record.cutoff:
+                    gains[:, k] = 1e150
+                    break
+        best = int(np.maximum(gains, least).prod(axis=0).argmax())
+        choice, children = int(ids[best]), []
+        changes = self._changes(choice, values)
+        for side in (0, 1) if gains[0, best] <= gains[1, best] else (1, 0):
+            if bounds[side, best] >= self.record.cutoff:
+                self.close(bounds[side, best])
+                continue
+            tried = bounds[side, best] > node.bound
+            lesson = None if tried else (choice, side, distances[side, best])
+            children.append(
+                Node(bounds[side, best], node, changes[side : side + 1], node.loose_depth, lesson)
+            )
+        return self.unless_endless(node, children, self.integers[choice : choice + 1])
+
+    def _try_out(self, node: Node, choice: int, distances: Floats, values: Floats) -> list[float]:
+        lp, bounds = self.lp, []
+        for side, change in enumerate(self._changes(choice, values)):
+            position = change[0]
+            before = lp.lower[position], lp.upper[position]
+            self._apply([change])
+            ending = lp.solve()
+            bound = node.bound
+            if ending is Ending.OPTIMAL:
+                bound = max(bound, lp.objective)
+                self._learn(choice, side, distances[side], bound - node.bound)
+            bounds.append(np.inf if ending is Ending.INFEASIBLE else bound)
+            lp.set_bound(position, *before)
+        return bounds
