@@ -1,0 +1,128 @@
+"""`load` and `Model`: the phases in order, with the work done elsewhere."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import ndplang
+from ndplang.compiler.algebra import Algebra
+from ndplang.errors import NdpError
+from ndplang.rewrites.chain import Lowered, lower, with_flow_rows
+from ndplang.sources import Origin, locate, read_model
+
+if TYPE_CHECKING:
+    from ndplang.result import Result
+    from ndplang.verification import Verdict
+
+PathLike = str | os.PathLike[str]
+
+
+def load(
+    model: PathLike,
+    *,
+    params: Mapping[str, object] | None = None,
+    tables: Mapping[str, Any] | None = None,
+    aux: PathLike | None = None,
+) -> Model:
+    """Read and compile a model: a `.ndp` file, an MPS file, or a bundled model's name.
+
+    `params` replaces unindexed params. `tables` replaces tables, each by a path, a dict of columns,
+    or a pandas or polars frame. `aux` names an MPS file's AUX file, if it does not lie beside it.
+    """
+    origin = locate(model, params or {}, tables or {}, aux)
+    return Model(origin, read_model(origin))
+
+
+class Model:
+    """A compiled model. Make one with `load`."""
+
+    def __init__(self, origin: Origin, algebra: Algebra) -> None:
+        self._origin = origin
+        self._declared = algebra
+        self._lowered: Lowered = lower(with_flow_rows(algebra))
+
+    @property
+    def description(self) -> str:
+        """The comment that opens the model's file."""
+        return self._declared.description
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the compiler has to say that is no error."""
+        return list(self._lowered.algebra.notes)
+
+    def solve(
+        self,
+        *,
+        gap: float = 1e-4,
+        time_limit: float | None = None,
+        worst_case: bool = False,
+        progress: Callable[[float, float | None, float | None], None] | None = None,
+    ) -> Result:
+        """Solve to a relative `gap`, or until `time_limit` seconds pass or Ctrl-C is pressed.
+
+        `worst_case` also finds the leader's worst outcome among the followers' best responses.
+        `progress` is called often with the seconds so far, the best objective and the bound.
+        """
+        from ndplang.solving import solve_model
+
+        if not 0 <= gap < float("inf"):
+            raise NdpError(f"the gap cannot be {gap}", help="give a fraction, such as 1e-4")
+        if time_limit is not None and not time_limit >= 0:
+            raise NdpError(f"the time limit cannot be {time_limit}", help="give it in seconds")
+        return solve_model(self, gap, time_limit, worst_case, progress)
+
+    def write(
+        self, path: PathLike, *, form: str = "bilevel", big_m: float | None = None
+    ) -> list[Path]:
+        """Write the model for other solvers, and return the files written.
+
+        `form` is "bilevel" (MPS, and AUX if there is a follower), "sos1" or "milp". `big_m` stands
+        in for the bounds that the "milp" form needs and cannot prove.
+        """
+        from ndplang.formats.export import export
+
+        return export(
+            self._lowered.program,
+            Path(path),
+            form,
+            big_m,
+            self._origin.name,
+            self.description,
+            self._inputs,
+        )
+
+    def verify(self, solution: PathLike | Result, *, tolerance: float = 1e-6) -> Verdict:
+        """Check a result, a `result.json`, or another solver's solution to an exported file."""
+        from ndplang.formats.solutions import read_solution, solution_of_result
+        from ndplang.verification import verify
+
+        if isinstance(solution, str | os.PathLike):
+            return verify(self, read_solution(Path(solution)), tolerance)
+        return verify(self, solution_of_result(solution.to_dict(), "the result"), tolerance)
+
+    @cached_property
+    def _inputs(self) -> list[Path]:
+        return [*self._origin.files, *self._declared.inputs.values()]
+
+    def _provenance(self) -> dict[str, Any]:
+        return {
+            "model": self._origin.name,
+            "description": self.description,
+            **self._origin.settings(),
+            "warnings": self.warnings,
+            "version": ndplang.__version__,
+        }
+
+    def __str__(self) -> str:
+        from ndplang.report.terminal import model_summary
+
+        return model_summary(self)
+
+    def __repr__(self) -> str:
+        program = self._lowered.program
+        return f"<Model {self._origin.name}: {program.width} columns, {program.height} rows>"

@@ -1,0 +1,130 @@
+"""Each command is a few lines over the Python API."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ndplang.bundle import bundled_models, copy_example, opening_comment
+from ndplang.cli.options import PATH, echo_json, json_option, load_model, takes_a_model
+from ndplang.errors import NdpError
+from ndplang.files import display, require_writable
+
+REJECTED, BAD_INPUT = 1, 2
+EXIT_STATUS = {"optimal": 0, "infeasible": 3, "unbounded": 3, "limit": 4, "interrupted": 130}
+
+
+@click.command()
+@takes_a_model
+@click.option("--gap", default=1e-4, show_default=True, help="Relative gap at which to stop.")
+@click.option("--time-limit", type=float, metavar="SECONDS", help="Stop with the best so far.")
+@click.option(
+    "--worst-case", is_flag=True, help="Also find the worst that the follower's ties allow."
+)
+@json_option
+@click.option("--out", type=PATH, metavar="DIR", help="Write result.json and CSV files here.")
+def solve(
+    gap: float,
+    time_limit: float | None,
+    worst_case: bool,
+    as_json: bool,
+    out: Path | None,
+    **source: Any,
+) -> None:
+    """Solve a model, and check the answer."""
+    from ndplang.report.folder import require_savable
+    from ndplang.report.progress import live_progress
+
+    model = load_model(**source)
+    if out:
+        require_savable(model, out)
+    with live_progress() as progress:
+        result = model.solve(
+            gap=gap, time_limit=time_limit, worst_case=worst_case, progress=progress
+        )
+    if as_json:
+        echo_json(result.to_dict())
+    else:
+        click.echo(result)
+    if out and result.status == "interrupted" and (out / "result.json").exists():
+        out /= "interrupted"
+        click.echo(f"The earlier result is kept. This one is in {display(out)}.", err=True)
+    if out:
+        result.save(out)
+    raise SystemExit(EXIT_STATUS[result.status])
+
+
+@click.command("compile")
+@takes_a_model
+@click.option(
+    "-o", "--output", type=PATH, required=True, metavar="FILE.mps", help="The file to write."
+)
+@click.option(
+    "--form",
+    type=click.Choice(["bilevel", "sos1", "milp"]),
+    default="bilevel",
+    show_default=True,
+    help="MPS with AUX; one level with SOS1 sets; or one level with binaries.",
+)
+@click.option("--big-m", type=float, help="For the milp form, where no bound can be proven.")
+def compile_(output: Path, form: str, big_m: float | None, **source: Any) -> None:
+    """Write MPS files for other solvers."""
+    require_writable(output)
+    written = load_model(**source).write(output, form=form, big_m=big_m)
+    if big_m is not None:
+        click.echo("warning: a --big-m that is too small cuts off the optimum unnoticed", err=True)
+    click.echo(f"wrote {' and '.join(map(display, written))}")
+
+
+@click.command()
+@takes_a_model
+def check(**source: Any) -> None:
+    """Report a model's errors, or its size."""
+    from ndplang.solver.responses import require_an_optimum_can_exist
+
+    model = load_model(**source)
+    try:
+        require_an_optimum_can_exist(model._lowered.program)
+    except NdpError as refusal:
+        click.echo(f"warning: `ndp solve` will refuse this model: {refusal}", err=True)
+    click.echo(model)
+
+
+@click.command()
+@takes_a_model
+@click.argument("solution", type=PATH)
+@click.option("--tolerance", default=1e-6, show_default=True, help="Relative to each row's size.")
+@json_option
+def verify(solution: Path, tolerance: float, as_json: bool, **source: Any) -> None:
+    """Check a result.json, or another solver's solution."""
+    from ndplang.formats.solutions import read_solution
+
+    recorded = read_solution(solution)
+    source["params"] = {**recorded.params, **source["params"]}
+    source["tables"] = {**recorded.tables, **source["tables"]}
+    for name, path in source["tables"].items():
+        if not isinstance(path, str):
+            raise NdpError(f"the result's table {name} had no file", help=f"add --data {name}=PATH")
+    verdict = load_model(**source).verify(solution, tolerance=tolerance)
+    if as_json:
+        echo_json(verdict.to_dict())
+    else:
+        click.echo(verdict)
+    raise SystemExit(0 if verdict.accepted else REJECTED)
+
+
+@click.command()
+@click.argument("name", required=False)
+@click.argument("folder", required=False, type=PATH, metavar="[DIR]")
+def examples(name: str | None, folder: Path | None) -> None:
+    """List the bundled models, or copy one with its data."""
+    if name is not None:
+        click.echo(f"wrote {display(copy_example(name, folder or Path(name)))}")
+        return
+    models = bundled_models()
+    for title, path in models.items():
+        summary = opening_comment(path.read_text(encoding="utf-8")).partition("\n")[0]
+        click.echo(f"{title:<{max(map(len, models))}}  {summary}")
+
+
+ALL = [solve, compile_, check, verify, examples]

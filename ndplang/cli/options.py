@@ -1,0 +1,68 @@
+"""What every command that takes a model has in common."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import ndplang
+
+if TYPE_CHECKING:
+    from ndplang.api import Model
+
+PATH = click.Path(path_type=Path, readable=False)
+
+
+def _pairs(_: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+    pairs = {}
+    for text in given:
+        name, equals, value = text.partition("=")
+        if not (name.strip() and equals and value.strip()):
+            raise click.BadParameter(f'write {option.metavar}, with no spaces; got "{text}"')
+        pairs[name] = value
+    return pairs
+
+
+def takes_a_model(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives the command the arguments of `load_model`."""
+    for decorate in (
+        click.option("--aux", type=PATH, help="An MPS file's AUX file, if it is not beside it."),
+        click.option(
+            "--data",
+            "tables",
+            multiple=True,
+            callback=_pairs,
+            metavar="TABLE=PATH",
+            help="Replace a table.",
+        ),
+        click.option(
+            "--set",
+            "params",
+            multiple=True,
+            callback=_pairs,
+            metavar="NAME=VALUE",
+            help="Replace a param.",
+        ),
+        click.argument("model"),
+    ):
+        command = decorate(command)
+    return command
+
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, not a summary.")
+
+
+def load_model(model: str, **settings: Any) -> Model:
+    loaded: Model = ndplang.load(model, **settings)
+    for warning in loaded.warnings:
+        click.echo(f"warning: {warning}", err=True)
+    return loaded
+
+
+def echo_json(content: Mapping[str, Any]) -> None:
+    from ndplang.report.folder import json_text
+
+    click.echo(json_text(content).encode())  # JSON is UTF-8, whatever the console uses

@@ -1,0 +1,1 @@
+"""MPS, AUX and solution files."""

@@ -1,0 +1,66 @@
+"""Write a Program in one of the forms that other solvers read."""
+
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ndplang.errors import NdpError, suggest
+from ndplang.files import Outputs, display, require_writable
+from ndplang.formats.mps_writer import MpsWriter
+from ndplang.formats.portable import portable
+from ndplang.program import Program
+
+FORMS = ("bilevel", "sos1", "milp")
+
+
+def export(
+    program: Program,
+    path: Path,
+    form: str,
+    big_m: float | None,
+    title: str,
+    description: str,
+    inputs: list[Path],
+) -> list[Path]:
+    if form not in FORMS:
+        raise NdpError(f'there is no form "{form}"', help=suggest(form, FORMS, "forms"))
+    if big_m is not None and (form != "milp" or not 0 < big_m < np.inf):
+        raise NdpError(
+            f"a big-M of {big_m} does not fit", help="it is a positive number, for the milp form"
+        )
+    require_writable(path, inputs)
+    packed = path.name.lower().endswith(".gz")
+    aux = (path.with_suffix("") if packed else path).with_suffix(".aux")
+    has_aux = program.is_bilevel and form == "bilevel"
+    if aux == path:
+        raise NdpError(f"{display(path)} is a name for an AUX file", help="end it with .mps")
+    if not has_aux and aux.exists():
+        raise NdpError(
+            f"{display(aux)} would be read along with this file, which has no follower",
+            help="choose another name, or delete the AUX file",
+        )
+
+    comments, pairs = description.splitlines(), None
+    if program.is_bilevel and form != "bilevel":
+        from ndplang.rewrites.single_level import with_binaries, with_sos1
+
+        if form == "sos1":
+            program, pairs = with_sos1(program)
+        else:
+            program, remark = with_binaries(program, big_m)
+            comments.append(remark)
+    writer = MpsWriter(portable(program), title)
+    with Outputs(inputs) as outputs:
+        text = writer.mps(comments, pairs)
+        outputs.write(path, _gzipped(text) if packed else text)
+        if has_aux:
+            outputs.write(aux, writer.aux(path.name))
+    return [path, aux] if has_aux else [path]
+
+
+def _gzipped(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    packer = zlib.compressobj(level=3, wbits=31)
+    yield from map(packer.compress, chunks)
+    yield packer.flush()

@@ -1,0 +1,135 @@
+"""Summaries that fit on one screen."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ndplang.affine import Affine
+from ndplang.arrays import Floats
+from ndplang.compiler.algebra import Algebra
+from ndplang.errors import counted, listed
+from ndplang.program import LEADER
+
+if TYPE_CHECKING:
+    from ndplang.api import Model
+    from ndplang.result import Result
+    from ndplang.verification import Verdict
+    from ndplang.worst_case import WorstCase
+
+_MOST_DECISIONS = 24
+_MOST_OTHERS = 8
+
+
+def number(value: float | None) -> str:
+    return "none" if value is None else f"{value + 0.0:,.{7 if abs(value) < 1e6 else 10}g}"
+
+
+def percent(gap: float | None) -> str:
+    return "unknown" if gap is None else f"{100 * gap if gap > 1e-9 else 0:.3g}%"
+
+
+def _printable(text: str) -> str:
+    """A label must not be able to steer the terminal."""
+    return "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)
+
+
+def _paragraphs(*parts: str | None) -> str:
+    return _printable("\n\n".join(filter(None, parts)))
+
+
+def _fields(fields: dict[str, str]) -> str:
+    width = max(map(len, fields)) + 2
+    return "\n".join(f"{name:<{width}}{value}" for name, value in fields.items())
+
+
+def result_summary(result: Result) -> str:
+    fields = {"status": result.status}
+    if result.objective is not None:
+        fields["objective"] = number(result.objective)
+    if result.status not in ("infeasible", "unbounded"):
+        fields |= {"bound": number(result.bound), "gap": percent(result.gap)}
+    if result.worst_case:
+        fields["worst case"] = _worst_case(result.worst_case, result.objective)
+    fields["seconds"] = f"{result.seconds:.2f}"
+    values = [] if result._atoms is None else _values(result._model._lowered.algebra, result._atoms)
+    return _paragraphs(result._model.description, _fields(fields), result.message, *values)
+
+
+def _worst_case(worst: WorstCase, objective: float | None) -> str:
+    if worst.objective is None or objective is None:
+        text = (
+            "unbounded: ties can cost the leader any amount"
+            if worst.status == "unbounded"
+            else "not known"
+        )
+    elif worst.status != "optimal":
+        text = f"{number(worst.objective)}, or worse (the search was stopped)"
+    elif abs(worst.objective - objective) <= 1e-6 * max(1, abs(objective)):
+        text = f"{number(worst.objective)} (ties do not change it)"
+    else:
+        text = f"{number(worst.objective)} if ties go against the leader"
+    breaks = f"a best response can break {listed(worst.breaks)}" if worst.breaks else None
+    return "; ".join(filter(None, [text, breaks, worst.message]))
+
+
+def _values(algebra: Algebra, atoms: Floats) -> list[str]:
+    """The leader's non-zero decisions, then what else is a single number."""
+    decisions: list[tuple[str, float]] = []
+    others: list[tuple[str, float]] = []
+    non_zero = total = 0
+    for family, _, _, _, value in algebra.outputs:
+        if isinstance(value, Affine):
+            others += [] if family.keys else [(family.name, float(value.at(atoms)[0]))]
+            continue
+        numbers, leaders = atoms[value], algebra.atom_levels[value] == LEADER
+        shown = np.abs(numbers) > 1e-9 * np.abs(numbers).max(initial=0)
+        chosen = np.flatnonzero(shown & leaders)
+        non_zero, total = non_zero + len(chosen), total + int(leaders.sum())
+        decisions += [(family.element(k), numbers[k]) for k in chosen[:_MOST_DECISIONS]]
+        if not (family.name and family.keys):
+            rest = np.flatnonzero(~leaders & (shown | bool(family.name)))[: _MOST_OTHERS + 1]
+            others += [(family.element(k), numbers[k]) for k in rest]
+    heading = f"Decisions of {algebra.levels[LEADER].name} ({non_zero:,} of {total:,} are not zero)"
+    return [
+        _listing(heading, decisions[:_MOST_DECISIONS], non_zero > _MOST_DECISIONS) if total else "",
+        _listing("Other values", others[:_MOST_OTHERS], len(others) > _MOST_OTHERS)
+        if others
+        else "",
+    ]
+
+
+def _listing(heading: str, rows: list[tuple[str, float]], is_cut: bool) -> str:
+    cells = [(name, number(value)) for name, value in rows]
+    left, right = (max((len(cell[k]) for cell in cells), default=0) for k in (0, 1))
+    lines = [f"  {name:<{left}}  {value:>{right}}" for name, value in cells]
+    return "\n".join([heading, *lines, *["  ... (--out and --json give all)"] * is_cut])
+
+
+def verdict_summary(verdict: Verdict) -> str:
+    fields = {
+        "verdict": "accepted" if verdict.accepted else "rejected",
+        "objective": number(verdict.objective),
+        "rows": "all hold" if verdict.feasible else "some do not hold",
+    }
+    if verdict._model._lowered.program.is_bilevel:
+        answers = {True: "optimal", False: "not optimal", None: "not tested"}
+        fields["follower"] = answers[verdict.followers_optimal]
+    problems = "\n".join(f"- {problem}" for problem in verdict.problems[:_MOST_DECISIONS])
+    values = _values(verdict._model._lowered.algebra, verdict._atoms)
+    return _paragraphs(verdict._model.description, _fields(fields), problems, *values)
+
+
+def model_summary(model: Model) -> str:
+    program, fields = model._lowered.program, {}
+    for level, name in enumerate(program.level_names):
+        own = program.level == level
+        whole = int((own & program.integer).sum())
+        columns = counted(int(own.sum()), "column") + (f" ({whole:,} integer)" if whole else "")
+        role = "leader" if level == LEADER else "follower"
+        fields[f"{role} {name}"] = (
+            f"{columns}, {counted(int((program.row_level == level).sum()), 'row')}"
+        )
+    fields["matrix"] = counted(program.matrix.nnz, "non-zero")
+    return _paragraphs(_fields(fields))

@@ -1,0 +1,214 @@
+"""Judge a solution against a model's own formulas, trusting only its declared variables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ndplang.affine import Affine
+from ndplang.arrays import Floats, group_sum
+from ndplang.compiler.algebra import Algebra, Constraint, Flow, Level, Variable
+from ndplang.errors import NdpError, UnsupportedError
+from ndplang.formats.solutions import Solution
+from ndplang.names import Family
+from ndplang.program import LEADER
+from ndplang.result import FORMAT, Values, finite_or_none, named_values, values_as_json
+from ndplang.rewrites import chain
+from ndplang.rewrites.assemble import assemble
+from ndplang.rewrites.fixed_leader import followers_alone, own_objective
+from ndplang.solver import driver
+from ndplang.solver.check import excess
+from ndplang.solver.clock import Clock
+from ndplang.solver.scaling import equilibrate
+
+if TYPE_CHECKING:
+    from ndplang.api import Model
+
+_MOST_PER_STATEMENT = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verdict:
+    """What `Model.verify` found. It says nothing of whether the leader could do better.
+
+    `feasible`: every bound, constraint and flow holds. `followers_optimal`: no follower can do
+    better, or None if that was not tested because the point is not feasible.
+    """
+
+    feasible: bool
+    followers_optimal: bool | None
+    objective: float | None
+    problems: list[str]
+    values: Mapping[str, float | Values] = field(repr=False)
+    _model: Model = field(repr=False)
+    _atoms: Floats = field(repr=False)
+
+    @property
+    def accepted(self) -> bool:
+        return not self.problems
+
+    def __bool__(self) -> bool:
+        return self.accepted
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = ("accepted", "feasible", "followers_optimal", "objective", "problems")
+        findings = {key: getattr(self, key) for key in keys}
+        return {
+            "format": FORMAT,
+            **findings,
+            **self._model._provenance(),
+            "values": values_as_json(self.values),
+        }
+
+    def __str__(self) -> str:
+        from ndplang.report.terminal import verdict_summary
+
+        return verdict_summary(self)
+
+
+def verify(model: Model, solution: Solution, tolerance: float) -> Verdict:
+    if not 0 < tolerance < 1:
+        raise NdpError(f"the tolerance cannot be {tolerance}", help="give one such as 1e-6")
+    declared, algebra = model._declared, model._lowered.algebra
+    judge = _Judge(declared, algebra, solution.atom_values(model._lowered), tolerance)
+    broken = [*judge.bounds(), *judge.rows(), *judge.flows()]
+    lazy = [] if broken else list(judge.followers())
+    leader, values = declared.levels[LEADER], named_values(algebra, judge.atoms)
+    objective = leader.sense * float(leader.objective.at(judge.atoms)[0])
+    return Verdict(
+        feasible=not broken,
+        followers_optimal=None if broken else not lazy,
+        objective=finite_or_none(objective),
+        problems=[*broken, *lazy, *solution.false_claims(objective, values, tolerance)],
+        values=values,
+        _model=model,
+        _atoms=judge.atoms,
+    )
+
+
+class _Judge:
+    """A miss counts against the size of its row: the sum of its terms, or its unit if larger."""
+
+    def __init__(
+        self, declared: Algebra, algebra: Algebra, given: Floats, tolerance: float
+    ) -> None:
+        self.declared, self.algebra, self.tolerance = declared, algebra, tolerance
+        self.given, rounded = given, given.copy()
+        for variable in declared.variables:
+            values = given[variable.atoms]
+            near = variable.integer & (np.abs(values - np.round(values)) <= 10 * tolerance)
+            rounded[variable.atoms[near]] = np.round(values[near])
+        self.atoms = algebra.with_terms(rounded)
+        self._units = self._atom_units()
+
+    def _atom_units(self) -> Floats:
+        """1, or less for an atom whose natural size is small."""
+        plain = self.declared.copy()
+        for term in plain.terms:
+            free = np.full(len(term.atoms), np.inf)
+            plain.variables.append(Variable(term.family, term.atoms, -free, free, False, LEADER))
+        units = np.ones(self.algebra.atom_count)
+        atoms = np.concatenate([np.arange(0), *(variable.atoms for variable in plain.variables)])
+        units[atoms] = np.minimum(1.0, equilibrate(assemble(plain)).column_units)
+        return units
+
+    def _size(self, body: Affine) -> Floats:
+        parts = np.abs(body.weights) * np.abs(self.atoms[body.columns])
+        least = np.full(len(body), np.inf)
+        np.minimum.at(least, body.rows, np.abs(body.weights) * self._units[body.columns])
+        least[np.isinf(least)] = 1.0
+        return group_sum(body.rows, parts, len(body)).clip(min=least)
+
+    def _misses(self, family: Family, body: Affine, lower: Floats, upper: Floats) -> Iterator[str]:
+        values = body.at(self.atoms)
+        misses = excess(values, lower, upper)
+        failing = np.flatnonzero(~(misses <= self.tolerance * self._size(body)))
+        for row in failing[:_MOST_PER_STATEMENT]:
+            way = "above" if values[row] > upper[row] else "below"
+            yield f"{family.element(row)} is {misses[row]:.6g} {way} its limit"
+        if len(failing) > _MOST_PER_STATEMENT:
+            yield f"{len(failing) - _MOST_PER_STATEMENT:,} more like that fail"
+
+    def bounds(self) -> Iterator[str]:
+        for family, atoms, lower, upper, integer, _ in self.declared.variables:
+            yield from self._misses(family, Affine.of_columns(atoms), lower, upper)
+            values = self.atoms[atoms]
+            for row in np.flatnonzero(integer & (values != np.round(values)))[:_MOST_PER_STATEMENT]:
+                yield f"{family.element(row)} is {values[row]:.9g}, not a whole number"
+
+    def rows(self) -> Iterator[str]:
+        for family, body, lower, upper, _ in self.declared.constraints:
+            yield from self._misses(family, body, lower, upper)
+
+    def flows(self) -> Iterator[str]:
+        """Recover the hidden columns of each flow, as near to the given totals as they can come."""
+        for flow in self.declared.flows:
+            nearest = self._nearest_routing(flow)
+            misses = np.abs(nearest[flow.atoms] - self.atoms[flow.atoms])
+            if misses.sum() > self.tolerance * max(
+                np.abs(self.atoms[flow.atoms]).sum(), flow.volumes.sum()
+            ):
+                worst = flow.family.element(int(misses.argmax()))
+                yield f"no routing of the trips gives these flows: the nearest is {misses.max():.6g} off at {worst}"
+            for variable in self._hidden(self.algebra.variables, flow):
+                self.atoms[variable.atoms] = nearest[variable.atoms]
+
+    @staticmethod
+    def _hidden(parts: list[Any], flow: Flow) -> list[Any]:
+        return [
+            part for part in parts if part.family.name == flow.family.name and part.family.suffix
+        ]
+
+    def _nearest_routing(self, flow: Flow) -> Floats:
+        single = replace(self.algebra.copy(), terms=[])
+        rows: list[Constraint] = self._hidden(single.constraints, flow)
+        single.constraints = [row._replace(level=LEADER) for row in rows]
+        free = np.full(len(flow.atoms), np.inf)
+        single.variables = [Variable(flow.family, flow.atoms, -free, free, False, LEADER)]
+        single.variables += [
+            v._replace(level=LEADER) for v in self._hidden(self.algebra.variables, flow)
+        ]
+        over, under = (
+            Affine.of_columns(single.add_variable(flow.family, 0.0, np.inf, LEADER))
+            for _ in range(2)
+        )
+        given = self.atoms[flow.atoms]
+        single.add_constraint(
+            flow.family, Affine.of_columns(flow.atoms) - over + under, given, given, LEADER
+        )
+        distance = (over + under).summed(np.zeros(len(given), dtype=int), 1)
+        single.levels = [Level("upper", distance, 1, single.levels[LEADER].span)]
+        nearest = _minimum(single)
+        if nearest is None:
+            raise UnsupportedError(f"HiGHS could not route the trips of {flow.family.name}")
+        return nearest
+
+    def followers(self) -> Iterator[str]:
+        for level, (name, objective, sense, _) in enumerate(self.algebra.levels[1:], start=1):
+            own = own_objective(self.algebra, level)
+            best = _minimum(followers_alone(self.algebra, self.atoms, [level], own))
+            if best is None:
+                yield f'the follower "{name}" has no best response: it can gain without end'
+            elif own.at(self.atoms) - own.at(best) > self.tolerance * self._size(own):
+                here, there = (sense * objective.at(point)[0] for point in (self.atoms, best))
+                yield (
+                    f'the follower "{name}" is not at a best response: its objective is '
+                    f"{here:.10g} here, and it can reach {there:.10g}"
+                )
+
+
+def _minimum(single: Algebra) -> Floats | None:
+    """Every atom's value at an optimum, or None if the model is unbounded."""
+    lowered = chain.lower(single)
+    outcome = driver.solve(lowered.program, 1e-8, Clock())
+    if outcome.status == "unbounded":
+        return None
+    if outcome.point is None or outcome.status != "optimal":
+        raise UnsupportedError(
+            "the solution cannot be judged: solving afresh ran into numerical trouble",
+            help="choose units that bring the model's numbers nearer to 1",
+        )
+    return lowered.atom_values(outcome.point)

@@ -1,0 +1,105 @@
+"""How much an answer rests on the followers breaking their ties in the leader's favour."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ndplang.affine import Affine
+from ndplang.arrays import Floats
+from ndplang.compiler.algebra import Algebra
+from ndplang.errors import NdpError, listed
+from ndplang.names import Family
+from ndplang.program import LEADER
+from ndplang.result import Values, finite_or_none, named_values, values_as_json
+from ndplang.rewrites.chain import lower
+from ndplang.rewrites.fixed_leader import followers_alone, own_objective
+from ndplang.solver import driver
+from ndplang.solver.clock import Clock
+
+_BROKEN = 1e-6
+
+
+@dataclass(frozen=True, kw_only=True)
+class WorstCase:
+    """The leader's worst outcome over the followers' best responses to the chosen decision.
+
+    `status` is "optimal", "unbounded" (there is no worst), "limit", "interrupted" or "unknown".
+    `breaks` names the coupling constraints that some best response breaks.
+    """
+
+    status: str
+    objective: float | None = None
+    breaks: list[str] = field(default_factory=list)
+    message: str | None = None
+    values: Mapping[str, float | Values] = field(default_factory=dict, repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**vars(self), "values": values_as_json(self.values)}
+
+
+def find_worst_case(algebra: Algebra, atoms: Floats, gap: float, clock: Clock) -> WorstCase:
+    leader = algebra.levels[LEADER]
+    try:
+        status, worst = _push(algebra, atoms, leader.objective, gap, clock)
+    except NdpError as error:
+        return WorstCase(status="unknown", message=error.message)
+    breaks, unsure = _breakable_rows(algebra, atoms, clock)
+    message = f"could not tell whether {listed(unsure)} can break" if unsure else None
+    if worst is None:
+        status = "unknown" if status == "infeasible" else status
+        return WorstCase(status=status, breaks=breaks, message=message)
+    objective = finite_or_none(leader.sense * leader.objective.at(worst)[0])
+    values = named_values(algebra, worst)
+    return WorstCase(
+        status=status, objective=objective, breaks=breaks, message=message, values=values
+    )
+
+
+def _push(
+    algebra: Algebra, atoms: Floats, target: Affine, gap: float, clock: Clock
+) -> tuple[str, Floats | None]:
+    """Maximise an expression over the best responses, and return every atom's value there."""
+    followers = list(range(1, len(algebra.levels)))
+    single = followers_alone(algebra, atoms, followers, -target)
+    for level in followers:
+        name, _, _, span = algebra.levels[level]
+        own = own_objective(algebra, level)
+        single.add_constraint(Family(name, span=span), own, -np.inf, own.at(atoms), LEADER)
+    lowered = lower(single)
+    outcome = driver.solve(lowered.program, gap, clock)
+    return outcome.status, None if outcome.point is None else lowered.atom_values(outcome.point)
+
+
+def _breakable_rows(algebra: Algebra, atoms: Floats, clock: Clock) -> tuple[list[str], list[str]]:
+    """The coupling rows that some best response breaks, and those that could not be decided."""
+    breaks: dict[str, None] = {}
+    unsure: dict[str, None] = {}
+    for family, body, lower_limit, upper_limit, level in algebra.constraints:
+        coupled = body.only(algebra.atom_levels[body.columns] != LEADER).has_variables()
+        for row in np.flatnonzero(coupled & (level == LEADER)).tolist():
+            expression, name = body[np.array([row])], family.element(row)
+            for side, limit in ((expression, upper_limit[row]), (-expression, -lower_limit[row])):
+                if np.isinf(limit):
+                    continue
+                try:
+                    status, worst = (
+                        _push(algebra, atoms, side, 0.0, clock)
+                        if clock.remaining
+                        else ("limit", None)
+                    )
+                except NdpError:
+                    status, worst = "unknown", None
+                if status == "unbounded" or (worst is not None and _exceeds(side, worst, limit)):
+                    breaks[name] = None
+                elif status != "optimal":
+                    unsure[name] = None
+    return list(breaks), [name for name in unsure if name not in breaks]
+
+
+def _exceeds(expression: Affine, atoms: Floats, limit: float) -> bool:
+    size = np.abs(expression.weights) @ np.maximum(np.abs(atoms[expression.columns]), _BROKEN)
+    return bool(expression.at(atoms)[0] - limit > _BROKEN * size)
