@@ -1,0 +1,70 @@
+"""Solve every bilevel instance with a known optimum, and SCIP's SOS1 form of the random ones."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import ndplang
+from tests.support import solvers
+from tests.support.instances import problem_text, reference_rows, small_problems
+from tests.support.places import SHARED
+
+RANDOM = {
+    (30, 1): -5085.664977,
+    (30, 2): -4260.259254,
+    (40, 1): -6043.137091,
+    (40, 2): -4946.255041,
+    (60, 1): -6933.281914,
+}
+
+
+def timed(path, status, optimum):
+    start = time.perf_counter()
+    result = ndplang.load(path).solve(gap=1e-6, time_limit=60)
+    right = result.status == status and (
+        optimum is None or abs(result.objective - optimum) <= 2e-6 * max(1, abs(optimum))
+    )
+    return right, time.perf_counter() - start, path.stem
+
+
+def report(title, runs):
+    _, seconds, name = max(runs, key=lambda run: run[1])
+    right, total = sum(run[0] for run in runs), sum(run[1] for run in runs)
+    print(
+        f"{title}: {right} of {len(runs)} right in {total:.1f} s; slowest {name}, {seconds:.1f} s"
+    )
+    return right == len(runs)
+
+
+def main(folder):
+    small, random, peer_seconds = [], [], 0
+    for problem in small_problems():
+        path = folder / f"{problem['name']}.ndp"
+        path.write_text(problem_text(problem))
+        small.append(timed(path, problem["status"], problem["objective"]))
+    library = [
+        timed(SHARED / f"bilevel/{row['file']}.mps", "optimal", float(row["objective"]))
+        for row in reference_rows("bilevel/optima.csv")
+    ]
+    for (size, seed), optimum in RANDOM.items():
+        stem = folder / f"random_{size}_{seed}"
+        generator = [sys.executable, SHARED / "tools/random-bilevel", stem, str(size), str(seed)]
+        subprocess.run(generator, check=True)
+        random.append(timed(stem.with_suffix(".mps"), "optimal", optimum))
+        (exported,) = ndplang.load(stem.with_suffix(".mps")).write(folder / "sos1.mps", form="sos1")
+        start = time.perf_counter()
+        assert abs(solvers.scip(exported) - optimum) <= 1e-5 * abs(optimum)
+        peer_seconds += time.perf_counter() - start
+    sets = {"small problems": small, "library instances": library, "random instances": random}
+    verdicts = [report(title, runs) for title, runs in sets.items()]
+    print(
+        f"SCIP takes {peer_seconds / sum(run[1] for run in random):.1f}x as long on the random ones"
+    )
+    return all(verdicts)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        sys.exit(not main(Path(scratch)))
