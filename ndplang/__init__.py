@@ -10,6 +10,7 @@ from ndplang.errors import DataError, LimitError, ModelError, NdpError, Unsuppor
 
 if TYPE_CHECKING:
     from ndplang.api import Model, load
+    from ndplang.highways.pipeline import roads
     from ndplang.result import Result
 
 __version__ = "0.1.0"
@@ -22,10 +23,11 @@ __all__ = [
     "Result",
     "UnsupportedError",
     "load",
+    "roads",
 ]
 
 # Loaded on first use, so that `ndp --help` does not wait for numpy.
-_HOMES = {"Model": "api", "load": "api", "Result": "result"}
+_HOMES = {"Model": "api", "load": "api", "Result": "result", "roads": "highways.pipeline"}
 
 
 def __getattr__(name: str) -> object:

@@ -27,23 +27,28 @@ def load(
     params: Mapping[str, object] | None = None,
     tables: Mapping[str, Any] | None = None,
     aux: PathLike | None = None,
+    piecewise: str = "binary",
 ) -> Model:
     """Read and compile a model: a `.ndp` file, an MPS file, or a bundled model's name.
 
     `params` replaces unindexed params. `tables` replaces tables, each by a path, a dict of columns,
     or a pandas or polars frame. `aux` names an MPS file's AUX file, if it does not lie beside it.
+    `piecewise="bilevel"` writes the leader's non-convex `piecewise` costs as a lower level.
     """
+    if piecewise not in ("binary", "bilevel"):
+        raise NdpError(f"piecewise cannot be {piecewise!r}", help='write "binary" or "bilevel"')
     origin = locate(model, params or {}, tables or {}, aux)
-    return Model(origin, read_model(origin))
+    return Model(origin, read_model(origin), piecewise)
 
 
 class Model:
     """A compiled model. Make one with `load`."""
 
-    def __init__(self, origin: Origin, algebra: Algebra) -> None:
+    def __init__(self, origin: Origin, algebra: Algebra, piecewise: str) -> None:
+        self._piecewise = piecewise
         self._origin = origin
         self._declared = algebra
-        self._lowered: Lowered = lower(with_flow_rows(algebra))
+        self._lowered: Lowered = lower(with_flow_rows(algebra), by_follower=piecewise == "bilevel")
 
     @property
     def description(self) -> str:
@@ -114,6 +119,7 @@ class Model:
             "model": self._origin.name,
             "description": self.description,
             **self._origin.settings(),
+            "piecewise": self._piecewise,
             "warnings": self.warnings,
             "version": ndplang.__version__,
         }

@@ -9,6 +9,7 @@ from ndplang.files import Outputs
 _PACKAGE = Path(__file__).parent
 # A wheel holds them inside the package; a checkout, beside it.
 ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
+ASSUMPTIONS = ROOT / "data" / "highways" / "assumptions.toml"
 
 
 def bundled_models() -> dict[str, Path]:

@@ -5,7 +5,8 @@ from typing import Any
 
 import click
 
-from ndplang.bundle import bundled_models, copy_example, opening_comment
+import ndplang
+from ndplang.bundle import ASSUMPTIONS, bundled_models, copy_example, opening_comment
 from ndplang.cli.options import PATH, echo_json, json_option, load_model, takes_a_model
 from ndplang.errors import NdpError
 from ndplang.files import display, require_writable
@@ -101,6 +102,7 @@ def verify(solution: Path, tolerance: float, as_json: bool, **source: Any) -> No
 
     recorded = read_solution(solution)
     source["params"] = {**recorded.params, **source["params"]}
+    source["piecewise"] = recorded.piecewise or source["piecewise"]
     source["tables"] = {**recorded.tables, **source["tables"]}
     for name, path in source["tables"].items():
         if not isinstance(path, str):
@@ -127,4 +129,24 @@ def examples(name: str | None, folder: Path | None) -> None:
         click.echo(f"{title:<{max(map(len, models))}}  {summary}")
 
 
-ALL = [solve, compile_, check, verify, examples]
+def _print_assumptions(context: click.Context, _: click.Parameter, wanted: bool) -> None:
+    if wanted:
+        click.echo(ASSUMPTIONS.read_bytes(), nl=False)
+        context.exit()
+
+
+@click.command()
+@click.argument("inventory", type=PATH, metavar="ROADS.csv")
+@click.option("--out", type=PATH, required=True, metavar="DIR", help="Where to write the three tables.")
+@click.option("--assumptions", type=PATH, metavar="FILE", help="TOML that overrides tables and constants.")
+@click.option("--nodes", type=PATH, metavar="FILE", help="Place names. [default: nodes.csv beside ROADS.csv]")
+@click.option("--print-assumptions", is_flag=True, is_eager=True, expose_value=False, callback=_print_assumptions, help="Print the bundled assumptions, to edit, and exit.")
+def roads(inventory: Path, out: Path, assumptions: Path | None, nodes: Path | None) -> None:
+    """Turn a road inventory into cost tables."""
+    require_writable(out, folder=True)
+    costs = ndplang.roads(inventory, assumptions=assumptions, nodes=nodes)
+    costs.save(out)
+    click.echo(f"{costs}\nwrote links.csv, improvements.csv and options.csv in {display(out)}")
+
+
+ALL = [solve, compile_, check, verify, roads, examples]

@@ -6,6 +6,7 @@ in order of creation. So a term's arguments hold only atoms with lower numbers t
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -55,6 +56,7 @@ class RouteRule(NamedTuple):
     shortest: int
     detour: float = np.inf
     per_trip: float = np.inf
+    split: bool = False
 
 
 class Flow(NamedTuple):
@@ -93,6 +95,8 @@ class Algebra:
     outputs: list[Output] = field(default_factory=list)
     inputs: dict[str, Path] = field(default_factory=dict)  # each table's file
     notes: list[str] = field(default_factory=list)
+    # For each flow by route: each reduction, and the pairs and routes that it leaves.
+    reductions: dict[str, Callable[[], list[tuple[str, int, int]]]] = field(default_factory=dict)
     atom_count: int = 0
     _families: list[Family] = field(default_factory=list)
     _levels: Ints = field(default_factory=lambda: NO_INTS.astype(np.int32))

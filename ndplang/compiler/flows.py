@@ -119,7 +119,8 @@ def _trips(
 
 def _route_rule(evaluator: Evaluator, clause: FlowClause, frame: Frame) -> RouteRule:
     least = {"shortest": 1, "detour": 1, "per_trip": 0}
-    options = evaluator.options(clause.options, ["length", *least])
+    options = evaluator.options(clause.options, ["length", *least, "split"])
+    split = "split" in options and bool(evaluator.truth(options.pop("split"), evaluator.root)[0])
     for required in ("length", "shortest"):
         if required not in options:
             hint = f"write `{_EXAMPLES['routes']}`"
@@ -134,4 +135,4 @@ def _route_rule(evaluator: Evaluator, clause: FlowClause, frame: Frame) -> Route
                 options[name].span,
                 help=f"give a {'whole ' if whole else ''}number of at least {least[name]}",
             )
-    return RouteRule(clause.span, lengths, int(numbers.pop("shortest")), **numbers)
+    return RouteRule(clause.span, lengths, int(numbers.pop("shortest")), split=split, **numbers)

@@ -31,6 +31,7 @@ class Solution:
     name: str
     params: Mapping[str, Any] = field(default_factory=dict)
     tables: Mapping[str, Any] = field(default_factory=dict)
+    piecewise: str | None = None
 
     def atom_values(self, lowered: Lowered) -> Floats:
         """The values of the declared variables, and zero for other atoms."""
@@ -150,7 +151,7 @@ def solution_of_result(content: Any, name: str) -> Solution:
             raise DataError(f"{name} holds no solution: its status is {content.get('status')}")
         params, tables = dict(content.get("set") or {}), dict(content.get("data") or {})
         return _OurResult(
-            name, params, tables, objective=_finite(content.get("objective")), elements=elements
+            name, params, tables, content.get("piecewise"), objective=_finite(content.get("objective")), elements=elements
         )
     except (AttributeError, KeyError, TypeError, ValueError, OverflowError):
         hint = '"values" maps each name to a number, or to a list of {"index": [...], "value": ...}'

@@ -132,4 +132,8 @@ def model_summary(model: Model) -> str:
             f"{columns}, {counted(int((program.row_level == level).sum()), 'row')}"
         )
     fields["matrix"] = counted(program.matrix.nnz, "non-zero")
-    return _paragraphs(_fields(fields))
+    flows = []
+    for name, reductions in model._lowered.algebra.reductions.items():
+        stages = {f"  {stage}": f"{counted(pairs, 'pair')}, {counted(routes, 'route')}" for stage, pairs, routes in reductions()}
+        flows.append(f"Routes of {name}, after each reduction\n{_fields(stages)}")
+    return _paragraphs(_fields(fields), *flows)

@@ -29,15 +29,17 @@ def with_flow_rows(declared: Algebra) -> Algebra:
     algebra = declared.copy() if declared.flows else declared
     for flow in declared.flows:
         if flow.routes:
-            add_flow_by_route(algebra, flow, choose_routes(flow, flow.routes))
+            routes = choose_routes(flow, flow.routes)
+            add_flow_by_route(algebra, flow, routes)
+            algebra.reductions[flow.family.name] = routes.reductions
         else:
             add_flow_by_destination(algebra, flow)
     return algebra
 
 
-def lower(algebra: Algebra) -> Lowered:
-    """`algebra` must have its flow rows."""
-    linear = without_terms(algebra)
+def lower(algebra: Algebra, *, by_follower: bool = False) -> Lowered:
+    """`algebra` must have its flow rows. `by_follower` is the paper's way with non-convex costs."""
+    linear = without_terms(algebra, by_follower)
     program, columns = assemble(linear), column_of_atoms(linear)[: algebra.atom_count]
     deciding = {}
     for level in program.integer_followers if algebra.terms else ():

@@ -12,10 +12,11 @@ from ndplang.rewrites.convex_terms import constant_floor, hold_by_lines
 from ndplang.rewrites.curvature import Holds, holds_by_level
 from ndplang.rewrites.maximum_by_binaries import hold_maximum_down
 from ndplang.rewrites.piecewise_by_binaries import hold_by_steps, wrong_bends
+from ndplang.rewrites.piecewise_by_follower import hold_by_follower
 from ndplang.rewrites.ranges import Ranges
 
 
-def without_terms(declared: Algebra) -> Algebra:
+def without_terms(declared: Algebra, by_follower: bool) -> Algebra:
     if not declared.terms:
         return declared
     algebra, holds = declared.copy(), holds_by_level(declared)
@@ -42,7 +43,8 @@ def without_terms(declared: Algebra) -> Algebra:
                 family = term.family.tagged("upper") if (atoms != term.atoms).any() else term.family
                 own = replace(term, family=family, atoms=atoms, arguments=arguments)
             if isinstance(own, Piecewise):
-                _hold_piecewise(algebra, own, term, up, down, ranges, level)
+                leaders = by_follower & (declared.atom_levels[term.atoms] == LEADER)
+                _hold_piecewise(algebra, own, term, up, down, ranges, level, leaders)
             else:
                 _hold_maximum(algebra, own, term, up, down, ranges, level)
     return algebra
@@ -83,10 +85,14 @@ def _hold_piecewise(
     down: Mask,
     ranges: Ranges,
     level: int,
+    by_follower: Mask,
 ) -> None:
     count = len(term.atoms)
     _add_columns(algebra, term, up | down, np.full(count, -np.inf), level)
     hard = group_any(term.pieces.owners, wrong_bends(term.pieces, up, down), count)
+    if (handed := hard & by_follower).any():
+        hold_by_follower(algebra, term, handed, up, down)
+        up, down, hard = up & ~handed, down & ~handed, hard & ~handed
     if hard.any():
         # Bends outside the argument's range do no harm.
         low, high = ranges.of(declared, hard)

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+import heapq
+from collections import defaultdict
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ndplang import limits
-from ndplang.arrays import NO_INTS, Floats, Ints, combine, group_sum
+from ndplang.arrays import NO_INTS, Floats, Ints
 from ndplang.compiler.algebra import Flow, RouteRule
 
 _TIE = 1 + 1e-10  # lengths this close are equal: sums in another order round differently
 _ADVICE = "lower `shortest` or `detour`, or drop the `routes` line (a grid has countless ties)"
+
+Pair = tuple[int, int]
+Trips = dict[Pair, float]
 
 
 class Routes(NamedTuple):
@@ -21,66 +27,127 @@ class Routes(NamedTuple):
     pairs: Ints  # of each route, in increasing order
     steps: Ints  # route `steps[k]` uses link `links[k]`
     links: Ints
+    # Counting what was cut means finding it, so that waits until someone asks.
+    reductions: Callable[[], list[tuple[str, int, int]]]
 
 
 class _Found(NamedTuple):
-    """One pair's routes, shortest first."""
+    """One pair's routes, shortest first. Route `steps[k]` uses link `links[k]`."""
 
     lengths: Floats
-    predecessors: Ints
+    steps: Ints
+    links: Ints
+
+    def first(self, wanted: int) -> _Found:
+        """That many, and all that tie with the last."""
+        count = np.searchsorted(self.lengths, self.lengths[:wanted][-1] * _TIE, side="right")
+        kept = self.steps < count
+        return _Found(self.lengths[:count], self.steps[kept], self.links[kept])
 
 
 def choose_routes(flow: Flow, rule: RouteRule) -> Routes:
-    origins, destinations, volumes = flow.origins, flow.destinations, flow.volumes
-    if flow.graph.two_way:
-        # The two directions have the same routes, so folding first saves half the searches.
-        origins, destinations = np.sort([origins, destinations], axis=0)
-        _, kept, pair = np.unique(combine([origins, destinations]), True, True)
-        origins, destinations = origins[kept], destinations[kept]
-        volumes = group_sum(pair, volumes, len(kept))
-    wanted = np.clip(np.floor(rule.per_trip * volumes * _TIE), 1, rule.shortest).astype(int)
-
     finder = _Finder(flow, rule)
-    pairs, steps, links, count = [NO_INTS], [NO_INTS], [NO_INTS], 0
-    for k, (origin, destination) in enumerate(zip(origins, destinations, strict=True)):
-        found = finder.shortest(origin, destination, wanted[k])
-        size = len(found.lengths)
-        ends = np.full(size, flow.graph.arrivals[destination])
-        route, link = flow.graph.walk_back(found.predecessors, np.arange(size), ends)
-        pairs.append(np.full(size, k))
-        steps.append(route + count)
-        links.append(link)
-        count += size
-        limits.ROUTES.enforce(count, "this flow", rule.span, _ADVICE)
-    return Routes(origins, destinations, volumes, *map(np.concatenate, (pairs, steps, links)))
+    ends = zip(flow.origins.tolist(), flow.destinations.tolist(), strict=True)
+    trips = dict(zip(ends, flow.volumes.tolist(), strict=True))
+    stages = {"shortest and detour" if np.isfinite(rule.detour) else "shortest": trips}
+    if rule.split:
+        trips = stages["split"] = _split(trips, finder)
+    if flow.graph.two_way:
+        trips = stages["both directions as one"] = _folded(trips)
+
+    pairs = sorted(trips)
+    volumes = np.array([trips[pair] for pair in pairs])
+    wanted = np.clip(np.floor(rule.per_trip * volumes * _TIE), 1, rule.shortest).astype(int)
+    found = [finder.routes(pair, most) for pair, most in zip(pairs, wanted.tolist(), strict=True)]
+    counts = np.array([len(routes.lengths) for routes in found], dtype=int)
+
+    def reductions() -> list[tuple[str, int, int]]:
+        sizes = [
+            (name, len(stage), sum(len(finder.routes(pair, rule.shortest).lengths) for pair in stage))
+            for name, stage in stages.items()
+        ]
+        return sizes + [("per_trip", len(pairs), int(counts.sum()))] * bool(np.isfinite(rule.per_trip))
+
+    starts = np.cumsum(counts) - counts
+    origins, destinations = np.array(pairs, dtype=int).reshape(-1, 2).T
+    return Routes(
+        origins,
+        destinations,
+        volumes,
+        np.repeat(np.arange(len(pairs)), counts),
+        np.concatenate([NO_INTS, *(f.steps + start for f, start in zip(found, starts, strict=True))]),
+        np.concatenate([NO_INTS, *(routes.links for routes in found)]),
+        reductions,
+    )
+
+
+def _folded(trips: Trips) -> Trips:
+    folded: Trips = defaultdict(float)
+    for pair, volume in trips.items():
+        folded[min(pair), max(pair)] += volume
+    return folded
+
+
+def _split(trips: Trips, finder: _Finder) -> Trips:
+    """Longest pairs first, so that what they hand down can be handed down again."""
+    graph, shortest = finder.flow.graph, finder.rule.shortest
+    is_zone = np.zeros(graph.node_count, dtype=bool)
+    is_zone[finder.flow.origins] = is_zone[finder.flow.destinations] = True
+
+    def distance(pair: Pair) -> float:
+        return float(finder.routes(pair, shortest).lengths[0])
+
+    trips = dict(trips)
+    waiting = sorted((-distance(pair), pair) for pair in trips)
+    while waiting:
+        _, pair = heapq.heappop(waiting)
+        routes = finder.routes(pair, shortest)
+        # A loopless route touches each node on its way twice, and its two ends once.
+        ends = np.concatenate([graph.tails[routes.links], graph.heads[routes.links]])
+        crossed = np.bincount(ends, minlength=graph.node_count) == 2 * len(routes.lengths)
+        for zone in np.flatnonzero(crossed & is_zone).tolist():
+            halves = (pair[0], zone), (zone, pair[1])
+            if max(map(distance, halves)) * _TIE < distance(pair):  # not so across a link of length 0
+                volume = trips.pop(pair)
+                for half in halves:
+                    if half not in trips:
+                        heapq.heappush(waiting, (-distance(half), half))
+                    trips[half] = trips.get(half, 0.0) + volume
+                break
+    return trips
 
 
 class _Finder:
     def __init__(self, flow: Flow, rule: RouteRule) -> None:
         self.flow, self.rule = flow, rule
-        self.matrix = flow.graph.weighted(rule.lengths)
+        self._matrix = flow.graph.weighted(rule.lengths)
+        self._known: dict[Pair, tuple[int, _Found]] = {}
+        self._count = 0
 
-    def shortest(self, origin: int, destination: int, wanted: int) -> _Found:
+    def routes(self, pair: Pair, wanted: int) -> _Found:
         """The `wanted` shortest routes within the detour, and all that tie with the last."""
+        if self.flow.graph.two_way:  # the way back uses the same links
+            pair = min(pair), max(pair)
+        if self._known.get(pair, (0,))[0] < wanted:
+            self._known[pair] = wanted, self._search(pair, wanted)
+            self._count += len(self._known[pair][1].lengths)
+            limits.ROUTES.enforce(self._count, "this flow", self.rule.span, _ADVICE)
+        return self._known[pair][1].first(wanted)
+
+    def _search(self, pair: Pair, wanted: int) -> _Found:
         from scipy.sparse.csgraph import yen
 
-        end, most = int(self.flow.graph.arrivals[destination]), limits.ROUTES_PER_PAIR.value
+        graph, detour, most = self.flow.graph, self.rule.detour, limits.ROUTES_PER_PAIR.value
+        end = int(graph.arrivals[pair[1]])
         asked = min(wanted, 16) + 4  # the detour often ends the list early
         while True:
-            lengths, predecessors = yen(
-                self.matrix, int(origin), end, asked, return_predecessors=True
-            )
-            longest = lengths[0] * self.rule.detour if np.isfinite(self.rule.detour) else np.inf
-            if len(lengths) >= wanted:
-                longest = min(longest, lengths[wanted - 1])
-            kept = lengths <= longest * _TIE
-            if kept.sum() > most:
-                pair = " to ".join(
-                    str(self.flow.family.labels[c]) for c in self.flow.nodes[[origin, destination]]
-                )
-                limits.ROUTES_PER_PAIR.enforce(
-                    kept.sum(), f"the pair {pair}", self.rule.span, _ADVICE
-                )
-            if kept.sum() < asked:
-                return _Found(lengths[kept], predecessors[kept])
+            lengths, predecessors = yen(self._matrix, pair[0], end, asked, return_predecessors=True)
+            longest = lengths[0] * detour if np.isfinite(detour) else np.inf
+            count = int((lengths <= min(longest, lengths[:wanted][-1]) * _TIE).sum())
+            if count > most:
+                names = " to ".join(str(self.flow.family.labels[self.flow.nodes[n]]) for n in pair)
+                limits.ROUTES_PER_PAIR.enforce(count, f"the pair {names}", self.rule.span, _ADVICE)
+            if count < asked:
+                steps = graph.walk_back(predecessors, np.arange(count), np.full(count, end))
+                return _Found(lengths[:count], *steps)
             asked = min(most + 1, min(wanted + 8, 8 * asked) if asked < wanted else 4 * asked)

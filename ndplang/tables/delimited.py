@@ -36,10 +36,15 @@ def read_delimited(source: Source, separator: str | None, decimal: str | None) -
                 help=f'put double quotes around any cell that holds "{separator}"',
             )
         row += [""] * (len(headers) - len(row))
-    columns = [[row[k].strip() for row in rows[1:]] for k in range(len(headers))]
+    columns = [[_unguarded(row[k].strip()) for row in rows[1:]] for k in range(len(headers))]
     if decimal == ",":
         columns = [[_DECIMAL_COMMA.sub(r"\1.\2", cell) for cell in column] for column in columns]
     return Table(source.name, headers, columns, lines[1:], source)
+
+
+def _unguarded(cell: str) -> str:
+    """Undo the quote that keeps a spreadsheet from running a label as a formula."""
+    return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell
 
 
 _DECIMAL_COMMA = re.compile(r"^([+-]?[0-9]*),([0-9]+(?:[eE][+-]?[0-9]+)?)$")

@@ -1,0 +1,1 @@
+"""The paper's capacity and cost model: a road inventory to tables. It knows no solver."""

@@ -1,0 +1,35 @@
+"""A non-convex `piecewise` of the leader's variables as a lower level: the paper's section 4.
+
+    t = intercept + slope * z + sum(bend[k] * W[k]),    W[k] >= z - q[k],    W[k] >= 0
+
+Where the leader would gain from a larger W, a follower that minimises it keeps it at
+max(0, z - q). That takes no binary, and no bound on z.
+"""
+
+import numpy as np
+
+from ndplang.affine import Affine
+from ndplang.arrays import Mask
+from ndplang.compiler.algebra import Algebra, Level
+from ndplang.compiler.terms import Piecewise
+from ndplang.program import LEADER
+from ndplang.rewrites.convex_terms import piece_names
+from ndplang.rewrites.piecewise_by_binaries import wrong_bends
+
+
+def hold_by_follower(algebra: Algebra, term: Piecewise, chosen: Mask, up: Mask, down: Mask) -> None:
+    pieces = term.pieces.only(chosen[term.pieces.owners])
+    bent = pieces.bends != 0
+    owners, corners = pieces.owners[bent], pieces.starts[bent]
+    levels = np.where(wrong_bends(pieces, up, down)[bent], len(algebra.levels), LEADER)
+    names = piece_names(algebra, term, owners, "excess")
+    excess = Affine.of_columns(algebra.add_variable(names, 0.0, np.inf, levels))
+    algebra.add_constraint(names, excess - term.arguments[owners], -corners, np.inf, levels)
+    total = excess.only(levels != LEADER).summed(np.zeros_like(owners), 1)
+    algebra.levels.append(Level(term.family.name + term.family.suffix, total, 1, term.family.span))
+
+    first = pieces.only(pieces.opens)
+    value = term.arguments[first.owners].times(first.slopes).plus(first.intercepts)
+    value += excess.times(pieces.bends[bent]).summed(np.searchsorted(first.owners, owners), len(value))
+    gap = Affine.of_columns(term.atoms[first.owners]) - value
+    algebra.add_constraint(term.family.take(first.owners).tagged("value"), gap, 0.0, 0.0, LEADER)
