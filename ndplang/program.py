@@ -151,6 +151,10 @@ def tidy_bounds(lower: Floats, upper: Floats, integer: Mask | None = None) -> tu
     """Huge bounds made infinite, and those of integer columns rounded inwards."""
     lower = np.where(lower <= -INFINITE, -np.inf, lower)
     upper = np.where(upper >= INFINITE, np.inf, upper)
+    # Bounds such as 0.1 + 0.2 and 0.3 cross by rounding alone.
+    crossed = np.flatnonzero(lower > upper)
+    crossed = crossed[lower[crossed] - upper[crossed] <= 1e-14 * np.abs(upper[crossed])]
+    lower[crossed] = upper[crossed]
     if integer is not None:
         lower[integer] = np.ceil(lower[integer] - 1e-9)
         upper[integer] = np.floor(upper[integer] + 1e-9)

@@ -10,9 +10,14 @@ from ndplang.result import Result, finite_or_none, named_values
 from ndplang.solver import driver
 from ndplang.solver.clock import Clock
 from ndplang.solver.diagnosis import explain
+from ndplang.solver.record import SMALLEST_GAP
+from ndplang.verification import broken_rows
+from ndplang.worst_case import find_worst_case
 
 if TYPE_CHECKING:
     from ndplang.api import Model
+
+_ROUNDING = "Rounding error keeps the gap open: tighten very wide bounds, and choose units near 1."
 
 
 def solve_model(
@@ -29,21 +34,25 @@ def solve_model(
         if progress:
             progress(seconds, finite_or_none(value), finite_or_none(bound))
 
-    objective, bound, atoms, worst = None, None, None, None
     with clock.catching_interrupts():
         outcome = driver.solve(program, gap, clock, report if progress else None)
-        message = explain(program, outcome, clock)
-        bound = outcome.bound
-        if outcome.point is not None:
-            atoms = lowered.atom_values(outcome.point)
+        status, message, bound = outcome.status, explain(program, outcome, clock), outcome.bound
+        atoms = None if outcome.point is None else lowered.atom_values(outcome.point)
+        # The solver saw the terms' columns. The last word goes to the model's own formulas.
+        if atoms is not None and lowered.algebra.terms and (broken := broken_rows(model, atoms)):
+            status, message, atoms = "limit", f"{_ROUNDING} At the best point, {broken[0]}.", None
+        objective, worst = None, None
+        if atoms is not None:
             objective = leader.sense * float(leader.objective.at(atoms)[0])
             bound = min(bound, objective) if leader.sense > 0 else max(bound, objective)
+            if status == "optimal" and abs(objective - bound) > max(gap, 2 * SMALLEST_GAP) * max(
+                1, abs(objective)
+            ):
+                status, message = "limit", _ROUNDING
             if worst_case:
-                from ndplang.worst_case import find_worst_case
-
                 worst = find_worst_case(lowered.algebra, atoms, gap, clock)
     return Result(
-        status=outcome.status,
+        status=status,
         objective=finite_or_none(objective),
         bound=finite_or_none(bound),
         seconds=clock.elapsed,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ndplang.affine import Affine
-from ndplang.arrays import Floats, group_sum
+from ndplang.arrays import Floats, group_max
 from ndplang.compiler.algebra import Algebra, Constraint, Flow, Level, Variable
 from ndplang.errors import NdpError, UnsupportedError
 from ndplang.formats.solutions import Solution
@@ -20,9 +20,9 @@ from ndplang.rewrites import chain
 from ndplang.rewrites.assemble import assemble
 from ndplang.rewrites.fixed_leader import followers_alone, own_objective
 from ndplang.solver import driver
-from ndplang.solver.check import excess
 from ndplang.solver.clock import Clock
 from ndplang.solver.scaling import equilibrate
+from ndplang.solver.yardstick import Yardstick, excess
 
 if TYPE_CHECKING:
     from ndplang.api import Model
@@ -89,43 +89,46 @@ def verify(model: Model, solution: Solution, tolerance: float) -> Verdict:
     )
 
 
-class _Judge:
-    """A miss counts against the size of its row: the sum of its terms, or its unit if larger."""
+def broken_rows(model: Model, atoms: Floats) -> list[str]:
+    """The declared constraints that a point misses, by their own formulas."""
+    return list(_Judge(model._declared, model._lowered.algebra, atoms, 1e-6).rows())
 
+
+def _yardstick(declared: Algebra, atom_count: int) -> Yardstick:
+    plain = declared.copy()
+    for term in plain.terms:
+        free = np.full(len(term.atoms), np.inf)
+        plain.variables.append(Variable(term.family, term.atoms, -free, free, False, LEADER))
+    atoms = np.concatenate([np.arange(0), *(variable.atoms for variable in plain.variables)])
+    scaling, yardstick = (
+        equilibrate(assemble(plain)),
+        Yardstick(np.zeros(atom_count, dtype=bool), np.ones(atom_count)),
+    )
+    yardstick.integer[atoms] = scaling.program.integer
+    yardstick.resolution[atoms] = np.minimum(1.0, scaling.column_units)
+    return yardstick
+
+
+class _Judge:
     def __init__(
         self, declared: Algebra, algebra: Algebra, given: Floats, tolerance: float
     ) -> None:
         self.declared, self.algebra, self.tolerance = declared, algebra, tolerance
-        self.given, rounded = given, given.copy()
-        for variable in declared.variables:
-            values = given[variable.atoms]
-            near = variable.integer & (np.abs(values - np.round(values)) <= 10 * tolerance)
-            rounded[variable.atoms[near]] = np.round(values[near])
-        self.atoms = algebra.with_terms(rounded)
-        self._units = self._atom_units()
-
-    def _atom_units(self) -> Floats:
-        """1, or less for an atom whose natural size is small."""
-        plain = self.declared.copy()
-        for term in plain.terms:
-            free = np.full(len(term.atoms), np.inf)
-            plain.variables.append(Variable(term.family, term.atoms, -free, free, False, LEADER))
-        units = np.ones(self.algebra.atom_count)
-        atoms = np.concatenate([np.arange(0), *(variable.atoms for variable in plain.variables)])
-        units[atoms] = np.minimum(1.0, equilibrate(assemble(plain)).column_units)
-        return units
-
-    def _size(self, body: Affine) -> Floats:
-        parts = np.abs(body.weights) * np.abs(self.atoms[body.columns])
-        least = np.full(len(body), np.inf)
-        np.minimum.at(least, body.rows, np.abs(body.weights) * self._units[body.columns])
-        least[np.isinf(least)] = 1.0
-        return group_sum(body.rows, parts, len(body)).clip(min=least)
+        self.yardstick = _yardstick(declared, algebra.atom_count)
+        near = self.yardstick.integer & (np.abs(given - np.round(given)) <= 10 * tolerance)
+        self.atoms = algebra.with_terms(np.where(near, np.round(given), given))
+        self.sizes = self.yardstick.sizes(self.atoms)
+        for term in algebra.terms:  # a term near zero may be the difference of large numbers
+            inside = self.yardstick.row_sizes(term.arguments.matrix(len(given)), self.sizes)
+            self.sizes[term.atoms] = group_max(
+                term.owners, inside, len(term.atoms)
+            ) * term.steepness(self.atoms)
 
     def _misses(self, family: Family, body: Affine, lower: Floats, upper: Floats) -> Iterator[str]:
         values = body.at(self.atoms)
         misses = excess(values, lower, upper)
-        failing = np.flatnonzero(~(misses <= self.tolerance * self._size(body)))
+        sizes = self.yardstick.row_sizes(body.matrix(len(self.atoms)), self.sizes)
+        failing = np.flatnonzero(~(misses <= self.tolerance * sizes))
         for row in failing[:_MOST_PER_STATEMENT]:
             way = "above" if values[row] > upper[row] else "below"
             yield f"{family.element(row)} is {misses[row]:.6g} {way} its limit"
@@ -192,7 +195,12 @@ class _Judge:
             best = _minimum(followers_alone(self.algebra, self.atoms, [level], own))
             if best is None:
                 yield f'the follower "{name}" has no best response: it can gain without end'
-            elif own.at(self.atoms) - own.at(best) > self.tolerance * self._size(own):
+            elif (
+                self.yardstick.gain(
+                    own.matrix(len(best)).toarray()[0], self.atoms, best, self.sizes
+                )
+                > self.tolerance
+            ):
                 here, there = (sense * objective.at(point)[0] for point in (self.atoms, best))
                 yield (
                     f'the follower "{name}" is not at a best response: its objective is '

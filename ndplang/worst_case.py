@@ -93,13 +93,17 @@ def _breakable_rows(algebra: Algebra, atoms: Floats, clock: Clock) -> tuple[list
                     )
                 except NdpError:
                     status, worst = "unknown", None
-                if status == "unbounded" or (worst is not None and _exceeds(side, worst, limit)):
+                if status == "unbounded" or (
+                    worst is not None and _exceeds(algebra, side, worst, limit)
+                ):
                     breaks[name] = None
                 elif status != "optimal":
                     unsure[name] = None
     return list(breaks), [name for name in unsure if name not in breaks]
 
 
-def _exceeds(expression: Affine, atoms: Floats, limit: float) -> bool:
-    size = np.abs(expression.weights) @ np.maximum(np.abs(atoms[expression.columns]), _BROKEN)
+def _exceeds(algebra: Algebra, expression: Affine, atoms: Floats, limit: float) -> bool:
+    """The leader's part is the same as at the answer, so only the followers' can be in error."""
+    own = expression.only(algebra.atom_levels[expression.columns] != LEADER)
+    size = np.abs(own.weights) @ np.maximum(np.abs(atoms[own.columns]), 1e-2) + 1e-7 * abs(limit)
     return bool(expression.at(atoms)[0] - limit > _BROKEN * size)

@@ -77,6 +77,32 @@ def test_tampering_is_caught(name, change, problem):
     assert any(problem in found for found in verdict.problems)
 
 
+@pytest.mark.parametrize(
+    ("text", "solution", "accepted"),
+    [
+        (
+            "upper { var x binary minimize y - x } lower { var y >= 0 minimize y\n"
+            "subject to c: y >= 1 - 1e6 * (1 - x) }",
+            "x 1\ny 0",
+            False,
+        ),
+        (
+            "upper { maximize y } lower { var y binary var z >= 1e6 minimize y + z }",
+            "y 1\nz 1e6",
+            False,
+        ),
+        (
+            "upper { var x maximize 0 } lower { var y minimize abs(7 * y - x) }",
+            "x 333.33333\ny 47.619048",
+            True,
+        ),
+    ],
+)
+def test_tolerances_follow_what_rounding_can_explain(load, text, solution, accepted):
+    Path("s.sol").write_text(solution)
+    assert load(text).verify("s.sol").accepted == accepted
+
+
 def test_tiny_units_do_not_hide_a_lazy_follower(load):
     model = load("upper { maximize y } lower { var y >= 0, <= 1e-4 minimize 1e-4 * y }")
     assert tampered(model, lambda _, values: values.update(y=1e-4)).followers_optimal is False

@@ -137,10 +137,23 @@ def _print_assumptions(context: click.Context, _: click.Parameter, wanted: bool)
 
 @click.command()
 @click.argument("inventory", type=PATH, metavar="ROADS.csv")
-@click.option("--out", type=PATH, required=True, metavar="DIR", help="Where to write the three tables.")
-@click.option("--assumptions", type=PATH, metavar="FILE", help="TOML that overrides tables and constants.")
-@click.option("--nodes", type=PATH, metavar="FILE", help="Place names. [default: nodes.csv beside ROADS.csv]")
-@click.option("--print-assumptions", is_flag=True, is_eager=True, expose_value=False, callback=_print_assumptions, help="Print the bundled assumptions, to edit, and exit.")
+@click.option(
+    "--out", type=PATH, required=True, metavar="DIR", help="Where to write the three tables."
+)
+@click.option(
+    "--assumptions", type=PATH, metavar="FILE", help="TOML that overrides tables and constants."
+)
+@click.option(
+    "--nodes", type=PATH, metavar="FILE", help="Place names. [default: nodes.csv beside ROADS.csv]"
+)
+@click.option(
+    "--print-assumptions",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_print_assumptions,
+    help="Print the bundled assumptions, to edit, and exit.",
+)
 def roads(inventory: Path, out: Path, assumptions: Path | None, nodes: Path | None) -> None:
     """Turn a road inventory into cost tables."""
     require_writable(out, folder=True)

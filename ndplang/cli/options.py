@@ -29,7 +29,12 @@ def _pairs(_: click.Context, option: click.Parameter, given: tuple[str, ...]) ->
 def takes_a_model(command: Callable[..., None]) -> Callable[..., None]:
     """Gives the command the arguments of `load_model`."""
     for decorate in (
-        click.option("--piecewise", type=click.Choice(["binary", "bilevel"]), default="binary", help="Write the leader's non-convex costs with binaries (the default), or as a lower level."),
+        click.option(
+            "--piecewise",
+            type=click.Choice(["binary", "bilevel"]),
+            default="binary",
+            help="Write the leader's non-convex costs with binaries (the default), or as a lower level.",
+        ),
         click.option("--aux", type=PATH, help="An MPS file's AUX file, if it is not beside it."),
         click.option(
             "--data",

@@ -26,6 +26,10 @@ class Term(ABC):
     def at(self, values: Floats) -> Floats:
         """Its true values, given those of the earlier atoms."""
 
+    def steepness(self, values: Floats) -> Floats:
+        """How fast each element can move with its arguments."""
+        return np.ones(len(self.atoms))
+
     @abstractmethod
     def monotony(self) -> tuple[Mask, Mask]:
         """For each argument: can raising it raise the term, and can it lower the term?"""
@@ -116,6 +120,9 @@ class Piecewise(Term):
 
     def at(self, values: Floats) -> Floats:
         return self.pieces.at(self.arguments.at(values))
+
+    def steepness(self, values: Floats) -> Floats:
+        return group_max(self.pieces.owners, np.abs(self.pieces.slopes), len(self.atoms))
 
     def _has(self, piece: Mask) -> Mask:
         return group_any(self.pieces.owners, piece, len(self.atoms))

@@ -151,7 +151,12 @@ def solution_of_result(content: Any, name: str) -> Solution:
             raise DataError(f"{name} holds no solution: its status is {content.get('status')}")
         params, tables = dict(content.get("set") or {}), dict(content.get("data") or {})
         return _OurResult(
-            name, params, tables, content.get("piecewise"), objective=_finite(content.get("objective")), elements=elements
+            name,
+            params,
+            tables,
+            content.get("piecewise"),
+            objective=_finite(content.get("objective")),
+            elements=elements,
         )
     except (AttributeError, KeyError, TypeError, ValueError, OverflowError):
         hint = '"values" maps each name to a number, or to a list of {"index": [...], "value": ...}'

@@ -36,18 +36,28 @@ def load_assumptions(changes: Path | Mapping[str, Any] | None = None) -> Assumpt
     defaults = tomllib.loads(ASSUMPTIONS.read_text(encoding="utf-8"))
     source = None
     if isinstance(changes, Path):
-        source = files.decode(files.read_bytes(changes), files.display(changes), help="save it as UTF-8")
+        source = files.decode(
+            files.read_bytes(changes), files.display(changes), help="save it as UTF-8"
+        )
         changes = _parsed(source)
     merged = {section: dict(values) for section, values in defaults.items()}
     for section, values in (changes or {}).items():
         if section not in defaults or not isinstance(values, Mapping):
             homes = [name for name in defaults if section in defaults[name]]
             hint = f"put it under [{homes[0]}]" if homes else suggest(section, defaults, "sections")
-            raise DataError(f'"{section}" is not a section of the assumptions', _place(source, section), help=hint)
+            raise DataError(
+                f'"{section}" is not a section of the assumptions',
+                _place(source, section),
+                help=hint,
+            )
         for key, value in values.items():
             if key not in defaults[section]:
                 homes = [name for name in defaults if key in defaults[name]]
-                hint = f"put it under [{homes[0]}]" if homes else suggest(key, defaults[section], "keys")
+                hint = (
+                    f"put it under [{homes[0]}]"
+                    if homes
+                    else suggest(key, defaults[section], "keys")
+                )
                 raise DataError(f'[{section}] has no "{key}"', _place(source, key), help=hint)
             merged[section][key] = value
 
@@ -65,7 +75,9 @@ def _parsed(source: Source) -> dict[str, Any]:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         line = re.search(r"line (\d+)", str(error))
         hint = "write a heading such as [money], and under it lines such as `interest = 0.08`"
-        raise DataError(f"{source.name} is not TOML: {error}", line and source.line(int(line[1])), help=hint) from None
+        raise DataError(
+            f"{source.name} is not TOML: {error}", line and source.line(int(line[1])), help=hint
+        ) from None
 
 
 def _place(source: Source | None, key: str) -> Span | None:
@@ -74,7 +86,9 @@ def _place(source: Source | None, key: str) -> Span | None:
 
 
 def _numbers(values: dict[str, Any]) -> SimpleNamespace:
-    return SimpleNamespace(**{key: np.array(value, dtype=float)[()] for key, value in values.items()})
+    return SimpleNamespace(
+        **{key: np.array(value, dtype=float)[()] for key, value in values.items()}
+    )
 
 
 def _problem(section: str, key: str, values: dict[str, Any], default: Any) -> str | None:
@@ -94,7 +108,9 @@ def _problem(section: str, key: str, values: dict[str, Any], default: Any) -> st
             return "must be a list of two or more increasing numbers"
         shape = array.shape
     if array.shape != shape:
-        return f"must have {' by '.join(map(str, shape))} numbers" if shape else "must be one number"
+        return (
+            f"must have {' by '.join(map(str, shape))} numbers" if shape else "must be one number"
+        )
 
     numbers = array[~np.isnan(array)] if key == "surface_costs" else array
     if not np.isfinite(numbers).all():

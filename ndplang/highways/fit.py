@@ -70,7 +70,11 @@ class _Search:
 
     def _error_before(self, slope: Floats, intercept: Floats, points: Ints | int) -> Floats:
         count, x, y, xx, xy, yy = self._sums[:, points]
-        return np.asarray(yy + slope * (slope * xx + 2 * intercept * x - 2 * xy) + intercept * (intercept * count - 2 * y))
+        return np.asarray(
+            yy
+            + slope * (slope * xx + 2 * intercept * x - 2 * xy)
+            + intercept * (intercept * count - 2 * y)
+        )
 
     def _joins(self, left: _Lines, right: _Lines) -> tuple[Floats, Floats, Mask]:
         """For each two lines: where they cross, what using the left one up to there adds to the
@@ -102,13 +106,13 @@ class _Search:
         (early, opening), (late, closing) = joins(first, middle), joins(middle, last)
         closing += whole
         least = np.inf
-        for i in range(len(first.ends)):  # one line at a time keeps the table small
-            rows = np.flatnonzero(opening[i] < np.inf)
-            in_order = early[i, rows, None] + _APART < late[rows]
-            errors = np.where(in_order, opening[i, rows, None] + closing[rows], np.inf)
+        for j in range(len(first.ends)):  # one line at a time keeps the table small
+            rows = np.flatnonzero(opening[j] < np.inf)
+            in_order = early[j, rows, None] + _APART < late[rows]
+            errors = np.where(in_order, opening[j, rows, None] + closing[rows], np.inf)
             if errors.min(initial=np.inf) < least:
                 row, k = np.unravel_index(errors.argmin(), errors.shape)
-                least, found = errors[row, k], (i, int(rows[row]), int(k))
+                least, found = errors[row, k], (j, int(rows[row]), int(k))
         if least < np.inf:
             lines = list(zip((first, middle, last), found, strict=True))
             candidates.append(self._fit(lines, [early[found[:2]], late[found[1:]]]))
@@ -116,7 +120,9 @@ class _Search:
         return next(fit for fit in candidates if fit.error <= least + _NOISE)
 
     def _fit(self, lines: list[tuple[_Lines, int]], crossings: list[float]) -> Fit:
-        slopes, intercepts = np.array([(among.slopes[k], among.intercepts[k]) for among, k in lines]).T
+        slopes, intercepts = np.array(
+            [(among.slopes[k], among.intercepts[k]) for among, k in lines]
+        ).T
         x = np.array([0.0, *crossings, 1.0])
         y = np.append(intercepts[0], intercepts + slopes * x[1:])
         error = float(((np.interp(self.x, x, y) - self.y) ** 2).sum())

@@ -51,21 +51,42 @@ def read_inventory(table: Table, assumed: Assumptions) -> Inventory:
     for name in ("link", "from", "to"):
         refuse(name, np.array(table.columns[columns[name]]) == "", "filled in")
     first_row = {link: row for row, link in reversed(list(enumerate(links)))}
-    refuse("link", np.array([first_row[link] != row for row, link in enumerate(links)]), "different on each row")
+    refuse(
+        "link",
+        np.array([first_row[link] != row for row, link in enumerate(links)]),
+        "different on each row",
+    )
 
     lengths = numbers("length", lambda km: (km > 0) & np.isfinite(km), "a number of km above 0")
-    terrain = numbers("terrain", lambda code: np.isin(code, [1, 2, 3]), "1 (level), 2 (rolling) or 3 (mountainous)")
+    terrain = numbers(
+        "terrain",
+        lambda code: np.isin(code, [1, 2, 3]),
+        "1 (level), 2 (rolling) or 3 (mountainous)",
+    )
     tables = assumed.capacity
     roadway = metres("roadway_width", tables.roadway_widths[0], tables.widest_roadway)
     shoulders = metres("shoulder_width", 0, tables.widest_shoulders)
     codes = "4 to 6 (treatment) or 7 to 9 (unpaved), for good, fair and poor"
-    surface = numbers("roadway_surface", lambda code: np.isin(code, range(1, 10)), f"1 to 3 (asphaltic), {codes}")
-    verge = numbers("shoulder_surface", lambda code: np.isin(code, range(4, 10)) | (shoulders == 0), codes)
+    surface = numbers(
+        "roadway_surface", lambda code: np.isin(code, range(1, 10)), f"1 to 3 (asphaltic), {codes}"
+    )
+    verge = numbers(
+        "shoulder_surface", lambda code: np.isin(code, range(4, 10)) | (shoulders == 0), codes
+    )
     land_costs = np.full(len(table), assumed.four_lane.land_cost)
     if assumed.four_lane.enabled and table.matches("land_cost"):
-        land_costs = numbers("land_cost", lambda cost: (cost >= 0) & np.isfinite(cost), "a price per square metre")
+        land_costs = numbers(
+            "land_cost", lambda cost: (cost >= 0) & np.isfinite(cost), "a price per square metre"
+        )
     raise_together(sorted(errors, key=lambda error: error.line or 0)[:_MOST_ERRORS])
 
-    verge = np.where(shoulders == 0, _BARE_GROUND, verge).astype(int)
-    sections = Sections(terrain.astype(int), roadway, shoulders, surface.astype(int), verge, np.full(len(table), 2))
+    verge = np.where(shoulders == 0, _BARE_GROUND, verge)
+    sections = Sections(
+        terrain.astype(int),
+        roadway,
+        shoulders,
+        surface.astype(int),
+        verge.astype(int),
+        np.full(len(table), 2),
+    )
     return Inventory(table, links, lengths, sections, land_costs)

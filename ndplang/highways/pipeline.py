@@ -42,11 +42,26 @@ class RoadType(NamedTuple):
 
 def study(road: Sections, land_cost: float, assumed: Assumptions) -> RoadType:
     variants = works.possible_improvements(road, assumed)
-    flows, costs = service_flows(variants, assumed), works.yearly_costs(road, variants, land_cost, assumed)
+    flows, costs = (
+        service_flows(variants, assumed),
+        works.yearly_costs(road, variants, land_cost, assumed),
+    )
     kept = works.undominated(flows[:, -1], costs)
     variants, flows, costs = variants.take(kept), flows[kept], costs[kept]
-    fit = choose_fit(flows[:, -1] - flows[0, -1], costs, assumed.fit.highest_intercept, assumed.fit.non_convex_gain)
-    return RoadType(variants, works.describe(variants), flows[:, -1], costs, travel.slopes(variants, flows, assumed), fit)
+    fit = choose_fit(
+        flows[:, -1] - flows[0, -1],
+        costs,
+        assumed.fit.highest_intercept,
+        assumed.fit.non_convex_gain,
+    )
+    return RoadType(
+        variants,
+        works.describe(variants),
+        flows[:, -1],
+        costs,
+        travel.slopes(variants, flows, assumed),
+        fit,
+    )
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -64,10 +79,14 @@ class RoadCosts:
             for name in FILES:
                 columns: Columns = getattr(self, name)
                 rows = zip(*columns.values(), strict=True)
-                outputs.write(Path(folder, f"{name}.csv"), [csv_bytes(list(columns), rows, keep_numbers=True)])
+                outputs.write(
+                    Path(folder, f"{name}.csv"), [csv_bytes(list(columns), rows, keep_numbers=True)]
+                )
 
     def __str__(self) -> str:
-        shapes = ", ".join(f"{n} {shape}" for shape, n in sorted(Counter(self.links["shape"]).items()))
+        shapes = ", ".join(
+            f"{n} {shape}" for shape, n in sorted(Counter(self.links["shape"]).items())
+        )
         return f"{counted(len(self.links['link']), 'link')} ({shapes}), {counted(len(self.options['link']), 'option')}"
 
 
@@ -83,10 +102,18 @@ def roads(
     columns name the works; by default it is the `nodes.csv` beside the inventory, if there is one.
     `assumptions` is a TOML file, or a dict of the same sections, that overrides the bundled ones.
     """
-    changes = assumptions if assumptions is None or isinstance(assumptions, Mapping) else Path(assumptions)
+    changes = (
+        assumptions
+        if assumptions is None or isinstance(assumptions, Mapping)
+        else Path(assumptions)
+    )
     assumed = load_assumptions(changes)
     stock = read_inventory(_table("inventory", inventory), assumed)
-    if nodes is None and is_path(inventory) and (beside := Path(inventory).with_name("nodes.csv")).is_file():
+    if (
+        nodes is None
+        and is_path(inventory)
+        and (beside := Path(inventory).with_name("nodes.csv")).is_file()
+    ):
         nodes, places = beside, _table("nodes", beside)
         names = _place_names(places) if places.matches("node") and places.matches("name") else {}
     else:
@@ -94,13 +121,20 @@ def roads(
 
     features = np.column_stack([*stock.sections, stock.land_costs])
     _, firsts, type_of = np.unique(features, axis=0, return_index=True, return_inverse=True)
-    studied = [study(stock.sections.take(firsts[k : k + 1]), stock.land_costs[row], assumed) for k, row in enumerate(firsts)]
+    studied = [
+        study(stock.sections.take(firsts[k : k + 1]), stock.land_costs[row], assumed)
+        for k, row in enumerate(firsts)
+    ]
     types = [studied[k] for k in type_of]
     return RoadCosts(
         links=_links(stock, types),
         improvements=_improvements(stock, types),
         options=_options(stock, types, _road_names(stock, names)),
-        _inputs=[Path(given) for given in (inventory, assumptions, nodes) if isinstance(given, str | os.PathLike)],
+        _inputs=[
+            Path(given)
+            for given in (inventory, assumptions, nodes)
+            if isinstance(given, str | os.PathLike)
+        ],
     )
 
 
@@ -115,11 +149,17 @@ def _place_names(table: Table) -> dict[Label, str]:
 
 def _road_names(stock: Inventory, places: dict[Label, str]) -> list[str]:
     table = stock.table
-    ends = [[places.get(read_label(node)) or node for node in table.columns[table.find(end)]] for end in ("from", "to")]
+    ends = [
+        [places.get(read_label(node)) or node for node in table.columns[table.find(end)]]
+        for end in ("from", "to")
+    ]
     given = table.columns[table.find("name")] if table.matches("name") else [""] * len(table)
     names = [name or f"{start}–{end}" for name, start, end in zip(given, *ends, strict=True)]
     uses = Counter(names)
-    return [name if uses[name] == 1 else f"{name} (link {link})" for name, link in zip(names, stock.links, strict=True)]
+    return [
+        name if uses[name] == 1 else f"{name} (link {link})"
+        for name, link in zip(names, stock.links, strict=True)
+    ]
 
 
 def _rounded(values: Any) -> list[float]:
@@ -132,13 +172,21 @@ def _links(stock: Inventory, types: list[RoadType]) -> Columns:
     computed: Columns = {
         "capacity": _rounded([kind.capacities[0] for kind in types]),
         "limit": _rounded([kind.fit.x[-1] for kind in types]),
-        **{name: _rounded(column) for name, column in zip(travel.Slopes._fields, slopes.T, strict=True)},
+        **{
+            name: _rounded(column)
+            for name, column in zip(travel.Slopes._fields, slopes.T, strict=True)
+        },
         "upkeep": _rounded(stock.lengths * [kind.costs[0] for kind in types]),
-        "shape": ["linear" if len(k.fit.x) <= 2 else "convex" if k.fit.is_convex else "non-convex" for k in types],
+        "shape": [
+            "linear" if len(k.fit.x) <= 2 else "convex" if k.fit.is_convex else "non-convex"
+            for k in types
+        ],
     }
     table = stock.table
     leading = {table.find(name): name for name in ("link", "from", "to", "length")}
-    columns: Columns = {name: list(map(_typed, table.columns[k])) for k, name in leading.items()} | computed
+    columns: Columns = {
+        name: list(map(_typed, table.columns[k])) for k, name in leading.items()
+    } | computed
     for k, header in enumerate(table.headers):
         if k not in leading and (header or any(table.columns[k])):
             while not header or header_key(header) in map(header_key, columns):
@@ -176,9 +224,17 @@ def _options(stock: Inventory, types: list[RoadType], names: list[str]) -> Colum
     return {
         "link": links,
         "option": [option for kind in types for option in range(1, len(kind.costs))],
-        "work": [f"{name}: {text}" for name, kind in zip(names, types, strict=True) for text in kind.texts[1:]],
+        "work": [
+            f"{name}: {text}"
+            for name, kind in zip(names, types, strict=True)
+            for text in kind.texts[1:]
+        ],
         **sections,
         "capacity": _rounded(np.concatenate([kind.capacities[1:] for kind in types])),
-        "added": _rounded(np.concatenate([kind.capacities[1:] - kind.capacities[0] for kind in types])),
-        "cost": _rounded(lengths * np.concatenate([kind.costs[1:] - kind.costs[0] for kind in types])),
+        "added": _rounded(
+            np.concatenate([kind.capacities[1:] - kind.capacities[0] for kind in types])
+        ),
+        "cost": _rounded(
+            lengths * np.concatenate([kind.costs[1:] - kind.costs[0] for kind in types])
+        ),
     }

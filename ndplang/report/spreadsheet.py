@@ -18,7 +18,9 @@ def _cell(value: object, keep_numbers: bool) -> object:
     return value
 
 
-def csv_bytes(headers: Sequence[str], rows: Iterable[Sequence[object]], *, keep_numbers: bool = False) -> bytes:
+def csv_bytes(
+    headers: Sequence[str], rows: Iterable[Sequence[object]], *, keep_numbers: bool = False
+) -> bytes:
     """`keep_numbers` is for cells of data, among which a text such as -3.50 is a number."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")

@@ -134,6 +134,9 @@ def model_summary(model: Model) -> str:
     fields["matrix"] = counted(program.matrix.nnz, "non-zero")
     flows = []
     for name, reductions in model._lowered.algebra.reductions.items():
-        stages = {f"  {stage}": f"{counted(pairs, 'pair')}, {counted(routes, 'route')}" for stage, pairs, routes in reductions()}
+        stages = {
+            f"  {stage}": f"{counted(pairs, 'pair')}, {counted(routes, 'route')}"
+            for stage, pairs, routes in reductions()
+        }
         flows.append(f"Routes of {name}, after each reduction\n{_fields(stages)}")
     return _paragraphs(_fields(fields), *flows)

@@ -47,7 +47,35 @@ def without_terms(declared: Algebra, by_follower: bool) -> Algebra:
                 _hold_piecewise(algebra, own, term, up, down, ranges, level, leaders)
             else:
                 _hold_maximum(algebra, own, term, up, down, ranges, level)
+    _mark_whole_terms(algebra, declared, holds[LEADER])
     return algebra
+
+
+def _mark_whole_terms(algebra: Algebra, declared: Algebra, leader: Holds) -> None:
+    """Solvers for integer followers want the leader's columns in their rows to be marked integer."""
+    whole = np.zeros(algebra.atom_count, dtype=bool)
+    for variable in declared.variables:
+        whole[variable.atoms] = variable.integer
+    for term in declared.terms:
+        inside, count = term.arguments, len(term.atoms)
+        broken = group_any(
+            term.owners[inside.rows], ~whole[inside.columns] | (inside.weights % 1 != 0), count
+        )
+        broken |= group_any(term.owners, inside.constant % 1 != 0, count)
+        if isinstance(term, Piecewise):
+            pieces = term.pieces
+            broken |= group_any(
+                pieces.owners, (pieces.slopes % 1 != 0) | (pieces.intercepts % 1 != 0), count
+            )
+        whole[term.atoms] = (
+            ~broken
+            & (leader.up & leader.down)[term.atoms]
+            & (declared.atom_levels[term.atoms] == LEADER)
+        )
+    if any(np.any(v.integer & np.not_equal(v.level, LEADER)) for v in algebra.variables):
+        algebra.variables = [
+            v._replace(integer=v.integer | whole[v.atoms]) for v in algebra.variables
+        ]
 
 
 def _leaders_own_copies(algebra: Algebra, holds: list[Holds]) -> Ints:
@@ -90,15 +118,19 @@ def _hold_piecewise(
     count = len(term.atoms)
     _add_columns(algebra, term, up | down, np.full(count, -np.inf), level)
     hard = group_any(term.pieces.owners, wrong_bends(term.pieces, up, down), count)
-    if (handed := hard & by_follower).any():
-        hold_by_follower(algebra, term, handed, up, down)
-        up, down, hard = up & ~handed, down & ~handed, hard & ~handed
     if hard.any():
         # Bends outside the argument's range do no harm.
         low, high = ranges.of(declared, hard)
         low, high = np.where(hard, low, -np.inf), np.where(hard, high, np.inf)
         term = replace(term, pieces=term.pieces.within(low, high))
         hard = group_any(term.pieces.owners, wrong_bends(term.pieces, up, down), count)
+        # The range may have been proved from the very pieces that were cut, so it has to be kept.
+        eased = np.flatnonzero((~hard | by_follower) & (np.isfinite(low) | np.isfinite(high)))
+        names = term.family.take(eased).tagged("range")
+        algebra.add_constraint(names, term.arguments[eased], low[eased], high[eased], level)
+        if (handed := hard & by_follower).any():
+            hold_by_follower(algebra, term, handed, up, down)
+            up, down, hard = up & ~handed, down & ~handed, hard & ~handed
         ranges.require_finite(declared, np.flatnonzero(hard), high[hard], 1)
         ranges.require_finite(declared, np.flatnonzero(hard), low[hard], -1)
     if hard.any():

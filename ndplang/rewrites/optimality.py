@@ -39,6 +39,18 @@ class Conditions:
     def least_multipliers(self) -> Floats:
         return np.where(self.is_equality, -np.inf, 0.0)
 
+    def independent_parts(self) -> tuple[Ints, Ints]:
+        """A number for each chosen column and each side, shared by those that sides connect."""
+        count = len(self.chosen)
+        if count <= 8:  # not worth the import
+            return np.zeros(count, dtype=int), np.zeros(self.count, dtype=int)
+        from scipy.sparse.csgraph import connected_components
+
+        entries, size = self.stationarity.tocoo(), count + self.count
+        graph = csr_array((entries.data, (entries.row, entries.col + count)), shape=(size, size))
+        parts = connected_components(graph, directed=False)[1]
+        return parts[:count], parts[count:]
+
     def with_multipliers(self, program: Program, lower: Floats, upper: Floats) -> Program:
         """One level: all of the program's rows, then `G' u = d` over new columns `u`."""
         width, costs = program.width, program.follower_cost[self.chosen]

@@ -3,7 +3,8 @@
     t = intercept + slope * z + sum(bend[k] * W[k]),    W[k] >= z - q[k],    W[k] >= 0
 
 Where the leader would gain from a larger W, a follower that minimises it keeps it at
-max(0, z - q). That takes no binary, and no bound on z.
+max(0, z - q). That takes no binary, and no bound on z. Rows that fill each piece at least as
+far as the next hold at those values, and give the relaxation the convex envelope.
 """
 
 import numpy as np
@@ -19,7 +20,7 @@ from ndplang.rewrites.piecewise_by_binaries import wrong_bends
 
 def hold_by_follower(algebra: Algebra, term: Piecewise, chosen: Mask, up: Mask, down: Mask) -> None:
     pieces = term.pieces.only(chosen[term.pieces.owners])
-    bent = pieces.bends != 0
+    bent = ~pieces.opens
     owners, corners = pieces.owners[bent], pieces.starts[bent]
     levels = np.where(wrong_bends(pieces, up, down)[bent], len(algebra.levels), LEADER)
     names = piece_names(algebra, term, owners, "excess")
@@ -30,6 +31,20 @@ def hold_by_follower(algebra: Algebra, term: Piecewise, chosen: Mask, up: Mask, 
 
     first = pieces.only(pieces.opens)
     value = term.arguments[first.owners].times(first.slopes).plus(first.intercepts)
-    value += excess.times(pieces.bends[bent]).summed(np.searchsorted(first.owners, owners), len(value))
+    value += excess.times(pieces.bends[bent]).summed(
+        np.searchsorted(first.owners, owners), len(value)
+    )
     gap = Affine.of_columns(term.atoms[first.owners]) - value
     algebra.add_constraint(term.family.take(first.owners).tagged("value"), gap, 0.0, 0.0, LEADER)
+
+    count, widths = len(bent), pieces.ends - pieces.starts
+    beyond = excess.summed(np.flatnonzero(bent), count)  # how far z is past each piece's start
+    entry = np.where(np.isfinite(first.starts), first.starts, 0.0)
+    beyond += term.arguments[first.owners].plus(-entry).summed(np.flatnonzero(pieces.opens), count)
+    filled = (beyond - excess.summed(np.flatnonzero(bent) - 1, count)).times(1 / widths)
+    filled = filled.plus(np.isinf(pieces.starts) * 1.0)
+    later = np.flatnonzero(bent)
+    order = filled - filled[later].summed(later - 1, count)
+    algebra.add_constraint(
+        piece_names(algebra, term, pieces.owners, "fill"), order, 0.0, np.inf, LEADER
+    )

@@ -63,10 +63,16 @@ def choose_routes(flow: Flow, rule: RouteRule) -> Routes:
 
     def reductions() -> list[tuple[str, int, int]]:
         sizes = [
-            (name, len(stage), sum(len(finder.routes(pair, rule.shortest).lengths) for pair in stage))
+            (
+                name,
+                len(stage),
+                sum(len(finder.routes(pair, rule.shortest).lengths) for pair in stage),
+            )
             for name, stage in stages.items()
         ]
-        return sizes + [("per_trip", len(pairs), int(counts.sum()))] * bool(np.isfinite(rule.per_trip))
+        return sizes + [("per_trip", len(pairs), int(counts.sum()))] * bool(
+            np.isfinite(rule.per_trip)
+        )
 
     starts = np.cumsum(counts) - counts
     origins, destinations = np.array(pairs, dtype=int).reshape(-1, 2).T
@@ -75,7 +81,9 @@ def choose_routes(flow: Flow, rule: RouteRule) -> Routes:
         destinations,
         volumes,
         np.repeat(np.arange(len(pairs)), counts),
-        np.concatenate([NO_INTS, *(f.steps + start for f, start in zip(found, starts, strict=True))]),
+        np.concatenate(
+            [NO_INTS, *(f.steps + start for f, start in zip(found, starts, strict=True))]
+        ),
         np.concatenate([NO_INTS, *(routes.links for routes in found)]),
         reductions,
     )
@@ -107,7 +115,9 @@ def _split(trips: Trips, finder: _Finder) -> Trips:
         crossed = np.bincount(ends, minlength=graph.node_count) == 2 * len(routes.lengths)
         for zone in np.flatnonzero(crossed & is_zone).tolist():
             halves = (pair[0], zone), (zone, pair[1])
-            if max(map(distance, halves)) * _TIE < distance(pair):  # not so across a link of length 0
+            if max(map(distance, halves)) * _TIE < distance(
+                pair
+            ):  # not so across a link of length 0
                 volume = trips.pop(pair)
                 for half in halves:
                     if half not in trips:

@@ -9,13 +9,13 @@ from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse import csr_array
 
-from ndplang.arrays import Floats, Ints, Mask, one_per_row
+from ndplang.arrays import Floats, Ints, Mask, one_per_row, scaled
 from ndplang.intervals import activity_range
+from ndplang.names import Family, Names
 from ndplang.program import Program
 from ndplang.rewrites.optimality import Conditions, conditions_of
-from ndplang.solver.duality import relax
 from ndplang.solver.extremes import extreme_values
 from ndplang.solver.proven_bounds import multiplier_bounds, response_bounds
 from ndplang.solver.scaling import equilibrate
@@ -27,8 +27,7 @@ _MOST_LPS = 2_000
 def pair_bounds(program: Program, conditions: Conditions) -> tuple[Floats, Floats]:
     """The most that each side's slack and multiplier need be; infinite where that is not proven."""
     scaling = equilibrate(program)
-    scaled = scaling.program
-    slacks, multipliers = _scaled_bounds(scaled, conditions_of(scaled))
+    slacks, multipliers = _scaled_bounds(scaling.program, conditions_of(scaling.program))
     units = np.concatenate([scaling.column_units, scaling.row_units])[conditions.positions]
     levels = np.concatenate([program.level, program.row_level])[conditions.positions]
     return _rounded_up(slacks * units), _rounded_up(
@@ -58,7 +57,7 @@ def _scaled_bounds(program: Program, conditions: Conditions) -> tuple[Floats, Fl
     if (is_pair & np.isinf(most)).any():
         most = np.minimum(most, _vertex_bounds(program, conditions, is_pair & np.isinf(most)))
     if 0 < len(missing := np.flatnonzero(is_pair & np.isinf(most))) <= _MOST_LPS:
-        single = relax(program).program
+        single = _dual_region(program, conditions, lower, upper)
         most[missing] = extreme_values(
             single, one_per_row(program.width + missing, 1.0, single.width)
         )[1]
@@ -73,13 +72,28 @@ def _scaled_bounds(program: Program, conditions: Conditions) -> tuple[Floats, Fl
     )
 
 
+def _dual_region(program: Program, conditions: Conditions, lower: Floats, upper: Floats) -> Program:
+    """The multipliers' rows and, if the leader's part of each side has a least value, the
+    inequality `d y <= u (h - least)`, which every optimal pair meets.
+    """
+    boxed = replace(program, lower=lower, upper=upper)
+    single = conditions.with_multipliers(
+        boxed, conditions.least_multipliers, np.full(conditions.count, np.inf)
+    )
+    is_given = np.ones(program.width)
+    is_given[conditions.chosen] = 0
+    low, high = activity_range(
+        scaled(conditions.sides, np.ones(conditions.count), is_given), lower, upper
+    )
+    if (np.abs(low) > 1e6).any() or (conditions.is_equality & (low < high)).any():
+        return single
+    row = np.append(program.follower_cost * (1 - is_given), low - conditions.limits)
+    return single.plus_rows(csr_array(row[None]), -np.inf, 0.0, Names((Family("duality"),)))
+
+
 def _vertex_bounds(program: Program, conditions: Conditions, wanted: Mask) -> Floats:
     """The largest value of each multiplier at a vertex, for the independent parts that are small."""
-    incidence = abs(conditions.stationarity)
-    _, part_of_column = connected_components(incidence @ incidence.T, directed=False)
-    part_of_side = np.zeros(conditions.count, dtype=int)
-    entries = incidence.tocoo()
-    part_of_side[entries.col] = part_of_column[entries.row]
+    part_of_column, part_of_side = conditions.independent_parts()
     most = np.full(conditions.count, np.inf)
     for part in np.unique(part_of_side[wanted]):
         columns, sides = (

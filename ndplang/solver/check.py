@@ -8,9 +8,11 @@ from ndplang.arrays import Floats, Ints
 from ndplang.intervals import Polyhedron
 from ndplang.program import Program
 from ndplang.solver.clock import Clock
-from ndplang.solver.highs import Ending, Lp, Milp
+from ndplang.solver.highs import Ending, Lp
+from ndplang.solver.milp import Milp
+from ndplang.solver.yardstick import Yardstick, excess
 
-TOLERANCE = 1e-7  # of the size of a row, bound or objective, on the scaled program
+TOLERANCE = 1e-7  # of the size of a row, bound or objective
 
 
 class Check(NamedTuple):
@@ -22,17 +24,9 @@ class Check(NamedTuple):
         return self.violation <= TOLERANCE and self.follower_gap <= TOLERANCE
 
 
-def excess(values: Floats, lower: Floats, upper: Floats) -> Floats:
-    return np.maximum(np.maximum(lower - values, values - upper), 0.0)
-
-
-def row_violations(program: Program, point: Floats) -> Floats:
-    sizes: Floats = np.maximum(1.0, abs(program.matrix) @ np.abs(point))
+def row_violations(program: Program, yardstick: Yardstick, point: Floats) -> Floats:
+    sizes = yardstick.row_sizes(program.matrix, yardstick.sizes(point))
     return excess(program.matrix @ point, program.row_lower, program.row_upper) / sizes
-
-
-def bound_violations(program: Program, point: Floats) -> Floats:
-    return excess(point, program.lower, program.upper) / np.maximum(1.0, np.abs(point))
 
 
 class Follower:
@@ -68,25 +62,25 @@ class Follower:
         ray = Lp(rows, self.cost, clock).ray()
         return None if ray is None else ray[: len(self.columns)]
 
-    def gap(self, point: Floats, clock: Clock) -> float:
+    def gain(self, yardstick: Yardstick, point: Floats, response: Floats) -> float:
+        """What it would gain, relative to the costs that change, by answering with `response`."""
+        own, here = yardstick.take(self.columns), point[self.columns]
+        return own.gain(self.cost, here, response, own.sizes(here))
+
+    def gap(self, yardstick: Yardstick, point: Floats, clock: Clock) -> float:
         """Infinite if the follower has no optimum."""
-        response = point[self.columns]
         fresh = Milp(self.problem(point, admitting_point=True), self.cost, clock)
-        if fresh.solve(start=response) is not Ending.OPTIMAL:
+        if fresh.solve(start=point[self.columns]) is not Ending.OPTIMAL or fresh.point is None:
             clock.tick()
             return np.inf
-        best = fresh.polished()
-        value = fresh.bound if best is None else self.cost @ best
-        size = max(1.0, float(np.abs(self.cost) @ np.abs(response)))
-        return max(0.0, float(self.cost @ response - value) / size)
+        return self.gain(yardstick, point, fresh.point)
 
 
-def check(program: Program, followers: list[Follower], point: Floats, clock: Clock) -> Check:
-    fractions = np.abs(point - np.round(point))[program.integer]
-    faults = (row_violations(program, point), bound_violations(program, point), fractions)
-    violation = float(np.concatenate(faults).max(initial=0.0))
+def check(
+    program: Program, followers: list[Follower], yardstick: Yardstick, point: Floats, clock: Clock
+) -> Check:
+    """The point must be within its bounds, and whole where it has to be."""
+    violation = float(row_violations(program, yardstick, point).max(initial=0.0))
     if not violation <= TOLERANCE:
         return Check(np.inf if np.isnan(violation) else violation, np.inf)
-    return Check(
-        violation, max((follower.gap(point, clock) for follower in followers), default=0.0)
-    )
+    return Check(violation, max((f.gap(yardstick, point, clock) for f in followers), default=0.0))

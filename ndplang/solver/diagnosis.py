@@ -11,8 +11,10 @@ from ndplang.program import LEADER, Program
 from ndplang.solver import driver
 from ndplang.solver.check import TOLERANCE, Follower, row_violations
 from ndplang.solver.clock import Clock, OutOfTime
-from ndplang.solver.highs import Ending, Lp, Milp
+from ndplang.solver.highs import Ending, Lp
+from ndplang.solver.milp import Milp
 from ndplang.solver.scaling import equilibrate
+from ndplang.solver.yardstick import Yardstick
 
 _PATIENCE = 20.0  # seconds for an explanation, once the status is known
 _MOST_LISTED = 15
@@ -129,7 +131,12 @@ def _broken_coupling(program: Program, clock: Clock) -> str:
     for dropped in [*groups, declared] if len(groups) > 1 else groups:
         kept = np.setdiff1d(np.arange(program.height), dropped)
         if (point := driver.solve(program.with_rows(kept), 1.0, clock).point) is not None:
-            broken = dropped[row_violations(program, point)[dropped] > TOLERANCE]
+            broken = dropped[
+                row_violations(program, Yardstick(program.integer, np.ones(program.width)), point)[
+                    dropped
+                ]
+                > TOLERANCE
+            ]
             culprits = broken if len(broken) else dropped
             break
     if not len(culprits):

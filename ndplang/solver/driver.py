@@ -11,10 +11,10 @@ from ndplang.arrays import Floats
 from ndplang.program import LEADER, Program
 from ndplang.solver.check import Check
 from ndplang.solver.clock import Clock, OutOfTime
-from ndplang.solver.complementarity import PairTree
-from ndplang.solver.duality import relax
+from ndplang.solver.complementarity import ConflictTree
 from ndplang.solver.faces import Faces
-from ndplang.solver.highs import Ending, Lp, Milp
+from ndplang.solver.highs import Ending, Lp
+from ndplang.solver.milp import Milp
 from ndplang.solver.record import Record, Unbounded
 from ndplang.solver.responses import ResponseTree, require_an_optimum_can_exist
 from ndplang.solver.scaling import Scaling, equilibrate
@@ -23,6 +23,7 @@ Status = Literal["optimal", "infeasible", "unbounded", "limit", "interrupted"]
 Progress = Callable[[float, float, float], None]  # seconds, incumbent, bound
 
 _IDEAL_NODES = 2_000  # the ideal is only a start, so it need not be exact
+_FIRST_NODES = 300
 _GRACE = 0.5  # seconds after a stop in which to check a point that is already found
 
 
@@ -41,7 +42,7 @@ class Outcome(NamedTuple):
 def solve(program: Program, gap: float, clock: Clock, progress: Progress | None = None) -> Outcome:
     require_an_optimum_can_exist(program)
     scaling = equilibrate(program)
-    record = Record(scaling.program, scaling.objective_units[LEADER], gap, clock)
+    record = Record(scaling, gap, clock)
 
     def unscaled(value: float) -> float:
         return float(program.sense * (value * scaling.objective_units[LEADER] + program.offset))
@@ -75,7 +76,10 @@ def solve(program: Program, gap: float, clock: Clock, progress: Progress | None 
 def _unscaled_point(scaling: Scaling, point: Floats | None) -> Floats | None:
     if point is None:
         return None
-    return np.where(np.abs(point) < 1e-13, 0.0, point) * scaling.column_units
+    return (
+        np.where(np.abs(point) < 1e-13 * scaling.yardstick.resolution, 0.0, point)
+        * scaling.column_units
+    )
 
 
 def _close_the_gap(record: Record) -> None:
@@ -86,27 +90,41 @@ def _close_the_gap(record: Record) -> None:
     if any(follower.endless_gain(record.clock) is not None for follower in record.followers):
         record.prove(np.inf)
         return
-    ideal = _solve_ideal(record)
+    if not program.is_bilevel or program.integer_followers:
+        ideal = _solve_ideal(record)
+        if not record.closed:
+            tree = (
+                ResponseTree(record, ideal, _unbounded_ray)
+                if program.is_bilevel
+                else ConflictTree(record, program, Faces(record))
+            )
+            tree.search()
+        return
+
+    faces = Faces(record)
+    relaxed = Lp(program, program.cost, record.clock)
+    if relaxed.solve() is Ending.OPTIMAL:
+        record.prove(relaxed.objective)
+        faces.climb(relaxed.point)
     if record.closed:
         return
-    if program.integer_followers:
-        ResponseTree(record, ideal, _unbounded_ray).search()
+    tree = ConflictTree(record, program, faces)
+    if tree.search(_FIRST_NODES if program.integer.any() else np.inf):
         return
-    faces = Faces(record)
-    if ideal is not None:
+    # HiGHS's cuts and heuristics cost too much for easy models, but pay on hard integer ones.
+    ideal = _solve_ideal(record)
+    if ideal is not None and not record.closed:
         faces.climb(ideal)
-        if not record.closed and program.integer.any():
-            faces.climb(ideal, free_integers=True)
-    if not record.closed:
-        record.clock.tick()
-        PairTree(record, relax(program), faces).search()
+        faces.climb(ideal, free_integers=True)
+    tree.search()
 
 
 def _unbounded_ray(program: Program, clock: Clock) -> Floats | None:
+    scaling = equilibrate(program)
     try:
-        _close_the_gap(Record(program, 1.0, 0.0, clock))
+        _close_the_gap(Record(scaling, 0.0, clock))
     except Unbounded as proof:
-        return proof.ray
+        return None if proof.ray is None else proof.ray * scaling.column_units
     return None
 
 
@@ -116,13 +134,15 @@ def _solve_ideal(record: Record) -> Floats | None:
     ideal = Milp(program, program.cost, record.clock)
     ending = ideal.solve(
         lambda value: record.allowance(value) / (4 if program.is_bilevel else 1.1),
+        start=record.point,
         nodes=_IDEAL_NODES if program.is_bilevel else None,
         report=record.prove,
+        insist=False,
     )
     if ending is Ending.UNBOUNDED and not program.is_bilevel:
         ray = Lp(program, program.cost, record.clock).ray()
         raise Unbounded(None if ray is None else ray[: program.width])
-    point = ideal.polished() if ending is not Ending.UNBOUNDED else ideal.point
+    point = ideal.point
     if point is not None and not program.is_bilevel:
         record.offer(point, Clock(_GRACE))
     record.prove(np.inf if ending is Ending.INFEASIBLE else ideal.bound)

@@ -10,7 +10,8 @@ import numpy as np
 from ndplang.arrays import Floats
 from ndplang.intervals import Polyhedron
 from ndplang.program import LEADER
-from ndplang.solver.highs import TOLERANCE, Ending, Lp, Milp
+from ndplang.solver.highs import TOLERANCE, Ending, Lp
+from ndplang.solver.milp import Milp
 from ndplang.solver.record import Record, Unbounded
 
 _FACE_NODES = 200
@@ -30,7 +31,7 @@ class Faces:
 
     def climb(self, point: Floats, *, free_integers: bool = False) -> None:
         """Go from face to face, starting at a point's leader decision, while that improves."""
-        value = np.inf
+        value, point = np.inf, np.where(self.record.program.integer, np.round(point), point)
         while face := self._face(point):
             better = self._best_on(*face, point, free_integers)
             if better is None or self.record.program.cost @ better >= value - TOLERANCE:
@@ -76,7 +77,7 @@ class Faces:
                 program.integer,
             )
             search = Milp(face, program.cost, record.clock)
-            search.solve(lambda value: record.allowance(value) / 4, nodes=_FACE_NODES)
+            search.solve(lambda value: record.allowance(value) / 4, nodes=_FACE_NODES, insist=False)
             if search.point is None:
                 return None
             lower[integers] = upper[integers] = np.round(search.point[integers])

@@ -11,7 +11,7 @@ import numpy as np
 
 from ndplang.arrays import Floats, Ints, Matrix
 from ndplang.errors import UnsupportedError
-from ndplang.intervals import Polyhedron, Rows
+from ndplang.intervals import Rows
 from ndplang.solver.clock import Clock, OutOfTime
 
 TOLERANCE = 1e-9  # of feasibility and optimality, on a scaled program
@@ -222,52 +222,18 @@ class Lp(_Model):
         return np.sort(np.array(iis.row_index_, dtype=int)), np.array(bounded, dtype=int)
 
 
-class Milp(_Model):
-    """One solve by HiGHS's own search. `bound` and `point` hold whatever it reached."""
+class BranchAndCut(_Model):
+    """One run of HiGHS's own MILP search. Its point may be 1e-7 from whole."""
 
-    def __init__(self, rows: Rows, cost: Floats, clock: Clock | None = None) -> None:
+    def __init__(self, rows: Rows, cost: Floats, clock: Clock) -> None:
         super().__init__(rows, cost, clock, integer=True)
-        self._rows = Polyhedron.of(rows)
         self.bound = -np.inf
         self.point: Floats | None = None
 
     def solve(
-        self,
-        allowance: Callable[[float], float] | None = None,
-        *,
-        nodes: int | None = None,
-        start: Floats | None = None,
-        report: Callable[[float], None] | None = None,
+        self, is_done: Callable[[float, float], bool], nodes: int | None, start: Floats | None
     ) -> Ending:
-        """`allowance` gives the absolute gap that will do at a value. `report` hears the bound.
-
-        Running out of time in the search leaves it undecided, so that the caller keeps what it found.
-        """
-        relaxation = Lp(self._rows, self.cost, self.clock)
-        ending = relaxation.solve()
-        if ending is Ending.UNBOUNDED and self._rows.integer.any():
-            # With rational data, an unbounded relaxation needs only one whole point.
-            feasible = Milp(self._rows, np.zeros(self.width), self.clock)
-            ending, self.point = feasible.solve(nodes=nodes), feasible.point
-            return Ending.UNBOUNDED if ending is Ending.OPTIMAL else ending
-        if ending is Ending.OPTIMAL:
-            self.bound, point = relaxation.objective, relaxation.point
-            whole = point[self._rows.integer]
-            if (np.abs(whole - np.round(whole)) < 1e-12).all():
-                self.point = point
-                return ending
-        elif ending is not Ending.UNDECIDED or not self._rows.integer.any():
-            return ending
-        del relaxation
-        return self._search(allowance, nodes, start, report)
-
-    def _search(
-        self,
-        allowance: Callable[[float], float] | None,
-        nodes: int | None,
-        start: Floats | None,
-        report: Callable[[float], None] | None,
-    ) -> Ending:
+        """`is_done` is asked often, with the best value and the bound."""
         self._set(mip_rel_gap=0.0, mip_abs_gap=0.0, mip_feasibility_tolerance=1e-7)
         self._set(primal_feasibility_tolerance=1e-7, dual_feasibility_tolerance=1e-8)
         self._set(time_limit=self.clock.remaining, mip_heuristic_run_feasibility_jump=False)
@@ -275,17 +241,12 @@ class Milp(_Model):
             self._set(mip_max_nodes=nodes)
         if start is not None:
             self._highs.setSolution(self.width, np.arange(self.width, dtype=np.int32), start)
-
-        def is_done(output: Any) -> bool:
-            value, bound = (
-                output.mip_primal_bound,
-                min(output.mip_dual_bound, output.mip_primal_bound),
-            )
-            if report and bound < np.inf:
-                report(bound)
-            return bool(allowance and value < np.inf and value - bound <= allowance(value))
-
-        self._watch([highspy.cb.HighsCallbackType.kCallbackMipInterrupt], is_done)
+        self._watch(
+            [highspy.cb.HighsCallbackType.kCallbackMipInterrupt],
+            lambda output: is_done(
+                output.mip_primal_bound, min(output.mip_dual_bound, output.mip_primal_bound)
+            ),
+        )
         self._highs.run()
         status, info = self._highs.getModelStatus(), self._highs.getInfo()
         if status == _Status.kInfeasible:
@@ -294,19 +255,5 @@ class Milp(_Model):
             self.point = self._solution()
         stopped = (_Status.kTimeLimit, _Status.kInterrupt, _Status.kSolutionLimit)
         if status == _Status.kOptimal or (status in stopped and info.mip_dual_bound < np.inf):
-            self.bound = max(self.bound, info.mip_dual_bound)
+            self.bound = info.mip_dual_bound
         return Ending.OPTIMAL if status == _Status.kOptimal else Ending.UNDECIDED
-
-    def polished(self) -> Floats | None:
-        """The point with its integers made exact: one at 1e-7 times a large number is not zero."""
-        rows = self._rows
-        if self.point is None:
-            return None
-        whole = np.round(self.point)
-        if (
-            (whole == self.point)[rows.integer].all() and rows.integer.all()
-        ) or not rows.integer.any():
-            return self.point
-        lower, upper = (np.where(rows.integer, whole, side) for side in (rows.lower, rows.upper))
-        rest = Lp(rows._replace(lower=lower, upper=upper), self.cost)
-        return rest.point if rest.solve(afresh=True) is Ending.OPTIMAL else None

@@ -53,16 +53,23 @@ def response_bounds(program: Program) -> tuple[Floats, Floats]:
 
 
 def multiplier_bounds(
-    program: Program, conditions: Conditions, lower: Floats, upper: Floats
+    program: Program,
+    conditions: Conditions,
+    lower: Floats,
+    upper: Floats,
+    *,
+    every_side: bool = False,
 ) -> tuple[Floats, Floats]:
     """Bounds that every optimal set of multipliers meets, if the columns lie in the given box."""
     least_slack = activity_range(conditions.sides, lower, upper)[0] - conditions.limits
     slack = ~conditions.is_equality & (least_slack > 1e-7 * (1 + np.abs(conditions.limits)))
-    most = np.where(slack, 0.0, np.inf)
+    most = np.where(slack & (not every_side), 0.0, np.inf)
     costs, fractional = program.follower_cost[conditions.chosen], np.zeros(len(most), dtype=bool)
     duals = Polyhedron(
         conditions.stationarity, costs, costs, conditions.least_multipliers, most, fractional
     )
+    if every_side:
+        return propagate(duals)
     for _ in range(4):
         least, most = propagate(duals)
         if (least > most).any():

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ndplang.arrays import Floats
-from ndplang.program import Program
+from ndplang.program import LEADER
 from ndplang.solver.check import Check, Follower, check
 from ndplang.solver.clock import Clock
+from ndplang.solver.scaling import Scaling
 
 SMALLEST_GAP = 1e-9  # below this, a difference is the LP's rounding error
 
@@ -22,8 +23,9 @@ class Unbounded(Exception):
 class Record:
     """Values are those of `program.cost`, without the offset."""
 
-    def __init__(self, program: Program, unit: float, gap: float, clock: Clock) -> None:
-        self.program, self.clock = program, clock
+    def __init__(self, scaling: Scaling, gap: float, clock: Clock) -> None:
+        program, unit = scaling.program, scaling.objective_units[LEADER]
+        self.program, self.yardstick, self.clock = program, scaling.yardstick, clock
         self.followers = [Follower(program, level) for level in program.followers]
         self.point: Floats | None = None
         self.check: Check | None = None
@@ -55,7 +57,7 @@ class Record:
         value = float(program.cost @ point)
         if not self.improves(value):
             return False
-        verdict = check(program, self.followers, point, clock or self.clock)
+        verdict = check(program, self.followers, self.yardstick, point, clock or self.clock)
         if verdict.passed:
             self.point, self.check, self.value = point, verdict, value
             self.cutoff = value - self.allowance(value)

@@ -23,9 +23,9 @@ from ndplang.names import Family, Names
 from ndplang.program import LEADER, Program
 from ndplang.solver.check import Follower
 from ndplang.solver.clock import Clock
-from ndplang.solver.complementarity import PairTree
-from ndplang.solver.duality import relax
-from ndplang.solver.highs import TOLERANCE, Ending, Milp
+from ndplang.solver.complementarity import ConflictTree
+from ndplang.solver.highs import TOLERANCE, Ending
+from ndplang.solver.milp import Milp
 from ndplang.solver.record import Record, Unbounded
 from ndplang.solver.tree import Change, Node
 
@@ -80,8 +80,8 @@ class _Guards(NamedTuple):
     deciding: Ints
 
 
-class ResponseTree(PairTree):
-    """Continuous followers, if there are any besides, keep their complementary pairs."""
+class ResponseTree(ConflictTree):
+    """Continuous followers, if there are any besides, are still held by their conflicts."""
 
     def __init__(
         self,
@@ -90,11 +90,10 @@ class ResponseTree(PairTree):
         find_ray: Callable[[Program, Clock], Floats | None],
     ) -> None:
         program, levels = record.program, record.program.integer_followers
-        relaxation = relax(program)
-        single, self._guards = relaxation.program, list[_Guards]()
+        single, self._guards = program, list[_Guards]()
         for follower in (f for f in record.followers if f.level in levels):
             single = self._add_guards(single, program, follower)
-        super().__init__(record, relaxation._replace(program=single), None)
+        super().__init__(record, single, None)
         self._responses: dict[tuple[int, bytes], Floats | None] = {}
         self._find_ray, self._rays = find_ray, list[Floats | None]()
         if ideal is not None:
@@ -136,11 +135,11 @@ class ResponseTree(PairTree):
             search = Milp(problem, follower.cost, self.record.clock)
             solved = search.solve() is Ending.OPTIMAL
             self.record.clock.tick()
-            self._responses[key] = search.polished() if solved else None
+            self._responses[key] = search.point if solved else None
         return self._responses[key]
 
     def _whole(self, values: Floats) -> Floats:
-        point = self.relaxation.original(values)
+        point = values[: self.lp.width]
         return np.where(self.record.program.integer, np.round(point), point)
 
     def _offer_responses(self, values: Floats) -> None:
@@ -157,8 +156,7 @@ class ResponseTree(PairTree):
             follower = guards.follower
             if (response := self._response(follower, point)) is None:
                 return None
-            best = follower.cost @ response
-            if follower.cost @ point[follower.columns] > best + 10 * TOLERANCE * (1 + abs(best)):
+            if follower.gain(self.record.yardstick, point, response) > 10 * TOLERANCE:
                 self._offer_responses(values)
                 return self._split_on(node, guards, point, response)
         self.record.offer(point)
@@ -217,7 +215,7 @@ class ResponseTree(PairTree):
                     ]
                     children = [self.child(node, (column, *part)) for part in kept]
                     return self.unless_endless(node, children, np.array([column]))
-        raise Unbounded(self.relaxation.original(ray))
+        raise Unbounded(ray)
 
     def _try_to_prove_unbounded(self, point: Floats) -> None:
         """Take a ray along which the followers' LPs stay optimal. Far enough out, the rows that it
@@ -249,10 +247,7 @@ class ResponseTree(PairTree):
         for guards in self._guards:
             follower = Follower(far, guards.follower.level)
             search = Milp(follower.problem(point), follower.cost, clock)
-            if (
-                search.solve(nodes=10_000) is not Ending.OPTIMAL
-                or (best := search.polished()) is None
-            ):
+            if search.solve(nodes=10_000) is not Ending.OPTIMAL or (best := search.point) is None:
                 return
             objective = csr_array((program.follower_cost * (program.level == follower.level))[None])
             far = far.plus_rows(

@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ndplang.arrays import Floats, entry_rows, group_sum, scaled
+from ndplang.arrays import Floats, entry_rows, group_max, group_min, group_sum, scaled
 from ndplang.program import Program
+from ndplang.solver.yardstick import Yardstick
 
 _BOUND_WEIGHT = 0.02  # bounds are often loose stand-ins for "large"
 _SIDE_WEIGHT = 0.5
+# A huge side or bound may be a big M, and must not blur the small values beside it.
+_LARGEST_HINT = 2.0**10
 
 
 class Scaling(NamedTuple):
@@ -19,6 +22,13 @@ class Scaling(NamedTuple):
     column_units: Floats
     row_units: Floats
     objective_units: Floats  # of each level
+
+    @property
+    def yardstick(self) -> Yardstick:
+        """Near zero, a value is judged against its unit, or the user's 1 if that is finer."""
+        return Yardstick(
+            self.program.integer, np.minimum(1.0, 1 / self.column_units), 1 / self.row_units
+        )
 
 
 def equilibrate(program: Program) -> Scaling:
@@ -56,51 +66,61 @@ def _typical(costs: Floats) -> float:
 
 
 def _units(program: Program) -> tuple[Floats, Floats]:
-    """Least squares on logarithms brings entries, right-hand sides and bounds near 1.
+    """Least squares on logarithms brings the continuous entries, sides and bounds near 1.
 
-    The sides and bounds are entries of one more column, the constant 1, and each objective and each
-    bound is one more row. An integer column keeps its unit.
+    Sides and bounds are entries of one more column, the constant 1, and each objective and each
+    bound is one more row. An integer column keeps its unit, so its entries count as sides.
     """
     matrix, height, width = program.matrix, program.height, program.width
-    every_row, every_column = np.arange(height), np.arange(width)
-    parts = [(entry_rows(matrix), matrix.indices, matrix.data, 1.0)]
-    for side in (program.row_lower, program.row_upper):
-        parts.append((every_row, np.full(height, width), side, _SIDE_WEIGHT))
-    parts.append((np.full(width, height), every_column, program.cost, _BOUND_WEIGHT))
-    parts.append((height + program.level, every_column, program.follower_cost, _BOUND_WEIGHT))
+    every_row, every_column, entries = np.arange(height), np.arange(width), np.abs(matrix.data)
+    owners, is_whole = entry_rows(matrix), program.integer[matrix.indices]
+    finest_step = group_min(owners[is_whole], entries[is_whole], height)
+    sides = np.abs([program.row_lower, program.row_upper, finest_step])
+    sides = np.where(sides > 0, sides, np.inf).min(axis=0)
+    largest = group_max(owners[~is_whole], entries[~is_whole], height)
+    is_mixed = largest > 0
+    sides[is_mixed & np.isfinite(sides)] = np.minimum(sides, _LARGEST_HINT * largest)[
+        is_mixed & np.isfinite(sides)
+    ]
     reach = np.fmax(*(np.where(np.isinf(b), 0, np.abs(b)) for b in (program.lower, program.upper)))
     bound_rows = height + len(program.level_names) + every_column
-    parts.append((bound_rows, every_column, np.sign(reach), _BOUND_WEIGHT))
-    parts.append((bound_rows, np.full(width, width), reach, _BOUND_WEIGHT))
-
+    parts = [
+        (owners, matrix.indices, entries * ~is_whole, 1.0),
+        (every_row, np.full(height, width), sides, _SIDE_WEIGHT),
+        (np.full(width, height), every_column, program.cost * ~program.integer, _BOUND_WEIGHT),
+        (
+            height + program.level,
+            every_column,
+            program.follower_cost * ~program.integer,
+            _BOUND_WEIGHT,
+        ),
+        (bound_rows, every_column, np.sign(reach) * ~program.integer, _BOUND_WEIGHT),
+        (bound_rows, np.full(width, width), np.minimum(reach, _LARGEST_HINT), _BOUND_WEIGHT),
+    ]
     rows, columns, values = (np.concatenate([part[k] for part in parts]) for k in range(3))
     weights = np.concatenate([np.full(len(part[0]), part[3]) for part in parts])
     real = np.isfinite(values) & (values != 0)
     rows, columns, weights = rows[real], columns[real], weights[real]
     sizes, row_count = np.log2(np.abs(values[real])), height + len(program.level_names) + width
-
-    row_weights = group_sum(rows, weights, row_count)
-    column_weights = group_sum(columns, weights, width + 1)
+    row_weights = np.maximum(group_sum(rows, weights, row_count), 1e-9)
+    column_weights = np.maximum(group_sum(columns, weights, width + 1), 1e-9)
 
     def fit_rows(column_logs: Floats) -> Floats:
-        logs = group_sum(rows, weights * (sizes + column_logs[columns]), row_count)
-        return logs / np.maximum(row_weights, 1e-9)
-
-    def fit_columns(row_logs: Floats) -> Floats:
-        logs = group_sum(columns, weights * (row_logs[rows] - sizes), width + 1)
-        return logs / np.maximum(column_weights, 1e-9)
+        return group_sum(rows, weights * (sizes + column_logs[columns]), row_count) / row_weights
 
     column_logs: Floats = np.zeros(width + 1)
-    pinned = np.append(program.integer, True)
-    for pinning in (False, True):
-        for _ in range(40):
-            fitted = fit_columns(fit_rows(column_logs))
-            if pinning:
-                fitted[pinned] = 0
-            change, column_logs = np.abs(fitted - column_logs).max(), fitted
-            if change < 0.1:
-                break
-        column_logs -= column_logs[-1]
-        column_logs[pinned | (column_weights == 0)] = 0
-    column_logs = np.round(column_logs)
-    return 2.0 ** np.round(fit_rows(column_logs))[:height], 2.0 ** column_logs[:width]
+    for _ in range(60):
+        fitted = (
+            group_sum(columns, weights * (fit_rows(column_logs)[rows] - sizes), width + 1)
+            / column_weights
+        )
+        change, column_logs = np.abs(fitted - column_logs).max(), fitted
+        if change < 0.05:
+            break
+    column_logs = np.where(column_weights > 1e-9, np.round(column_logs - column_logs[-1]), 0.0)
+    row_logs = np.where(
+        is_mixed | np.isinf(finest_step),
+        fit_rows(column_logs)[:height],
+        np.log2(np.minimum(finest_step, _LARGEST_HINT)),
+    )
+    return 2.0 ** np.round(row_logs), 2.0 ** column_logs[:width]

@@ -21,8 +21,9 @@ Change = tuple[int, float, float]  # a position in the LP's bounds, and limits t
 
 _RELIABLE = 2  # observations after which a choice's average gain is trusted
 _TRIALS = 6  # untrusted choices tried out at one node
+_WORTH_FIXING = 30  # integer columns
 _LOOSE_BRANCHINGS = 50_000  # on unbounded ranges, where a search might never end
-_LOOSE_DEPTH = 200
+_LOOSE_DEPTH = 1_000
 
 
 class Node(NamedTuple):
@@ -31,6 +32,9 @@ class Node(NamedTuple):
     changes: Sequence[Change] = ()
     loose_depth: int = 0
     lesson: tuple[int, int, float] | None = None  # the choice, side and distance that made it
+    promise: float = 0.0  # how much its bound is expected to rise
+    fixed: tuple[Ints, Floats] | None = None  # many changes at once: columns and their values
+    idle: Ints | None = None  # the followers' sides whose multipliers are zero from here down
 
 
 class Choices(NamedTuple):
@@ -41,15 +45,15 @@ class Choices(NamedTuple):
 
 
 class Tree(ABC):
-    """Best bound first, diving from each node taken. Choices 0, 1, ... are the integer columns."""
+    """Best bound first, diving from each node taken."""
 
-    def __init__(self, record: Record, lp: Lp, integers: Ints, other_choices: int = 0) -> None:
+    def __init__(self, record: Record, lp: Lp, integers: Ints) -> None:
         self.record, self.lp, self.integers = record, lp, integers
         self.root_lower, self.root_upper = lp.lower.copy(), lp.upper.copy()
         self._open: list[tuple[float, int, Node, object]] = []
         self._order = count()
         self._floor = np.inf  # the least bound of the nodes that are done with
-        self._gains = np.zeros((2, len(integers) + other_choices))
+        self._gains = np.zeros((2, len(integers)))
         self._observed = np.zeros_like(self._gains)
         self._loose_branchings = 0
 
@@ -60,9 +64,6 @@ class Tree(ABC):
     @abstractmethod
     def split_unbounded(self, node: Node) -> list[Node] | None:
         """Likewise, where the node's LP has no optimum."""
-
-    def other_choice(self, choice: int) -> tuple[Change, Change]:
-        raise NotImplementedError
 
     def search(self, nodes: float = np.inf) -> bool:
         """Go on for some nodes, and say whether the search is over."""
@@ -87,6 +88,8 @@ class Tree(ABC):
     def _activate(self, node: Node | None) -> None:
         lower, upper = self.root_lower.copy(), self.root_upper.copy()
         while node:
+            if node.fixed:
+                lower[node.fixed[0]] = upper[node.fixed[0]] = node.fixed[1]
             for position, low, high in node.changes:
                 lower[position] = max(lower[position], low)
                 upper[position] = min(upper[position], high)
@@ -156,8 +159,6 @@ class Tree(ABC):
         return Choices(ids, np.array([fractions, 1 - fractions]))
 
     def _changes(self, choice: int, values: Floats) -> tuple[Change, Change]:
-        if choice >= len(self.integers):
-            return self.other_choice(choice - len(self.integers))
         column = int(self.integers[choice])
         below = np.floor(values[column])
         return (column, -np.inf, below), (column, below + 1, np.inf)
@@ -166,8 +167,27 @@ class Tree(ABC):
         self._gains[side, choice] += max(gain, 0.0) / max(distance, 1e-6)
         self._observed[side, choice] += 1
 
+    def _without_dear_integers(self, node: Node, values: Floats) -> Node:
+        """Fix the integers whose reduced cost shows that one step would pass the cutoff."""
+        lp, columns = self.lp, self.integers
+        if len(columns) < _WORTH_FIXING or self.record.point is None:
+            return node
+        rises = np.abs(lp.duals[columns]) * (lp.lower[columns] < lp.upper[columns])
+        dear = (lp.objective + rises >= self.record.cutoff) & (values[columns] % 1 == 0)
+        if not dear.any():
+            return node
+        self.close(lp.objective + rises[dear].min())
+        fixed = Node(
+            node.bound, node, (), node.loose_depth, fixed=(columns[dear], values[columns[dear]])
+        )
+        lower, upper = lp.lower.copy(), lp.upper.copy()
+        lower[columns[dear]] = upper[columns[dear]] = values[columns[dear]]
+        lp.set_bounds(lower, upper)
+        return fixed
+
     def branch(self, node: Node, values: Floats, choices: Choices) -> list[Node] | None:
         """Take the choice whose children should raise the bound most; try out unfamiliar ones."""
+        node = self._without_dear_integers(node, values)
         ids, distances = choices
         observed = self._observed[:, ids]
         usual = (self._gains.sum(axis=1) + 1e-6) / (self._observed.sum(axis=1) + 1e-6)
@@ -175,16 +195,19 @@ class Tree(ABC):
             observed > 0, self._gains[:, ids] / np.maximum(observed, 1), usual[:, None]
         )
         gains, bounds = rates * distances, np.full(distances.shape, node.bound)
+        decisive = None
         least = 1e-6 * gains.max() + 1e-300
         if np.isfinite(node.bound) and len(ids) > 1:
             order = np.argsort(-np.maximum(gains, least).prod(axis=0), kind="stable")
             for k in order[observed.min(axis=0)[order] < _RELIABLE][:_TRIALS]:
-                bounds[:, k] = self._try_out(node, int(ids[k]), distances[:, k], values)
+                bounds[:, k] = self.try_out(node, self._changes(int(ids[k]), values))
+                for side in np.flatnonzero(np.isfinite(bounds[:, k])).tolist():
+                    self._learn(ids[k], side, distances[side, k], bounds[side, k] - node.bound)
                 gains[:, k] = np.minimum(bounds[:, k] - node.bound, 1e100)
                 if bounds[:, k].max() >= self.record.cutoff:
-                    gains[:, k] = 1e150
+                    decisive = k
                     break
-        best = int(np.maximum(gains, least).prod(axis=0).argmax())
+        best = np.maximum(gains, least).prod(axis=0).argmax() if decisive is None else decisive
         choice, children = int(ids[best]), []
         changes = self._changes(choice, values)
         for side in (0, 1) if gains[0, best] <= gains[1, best] else (1, 0):
@@ -194,21 +217,26 @@ class Tree(ABC):
             tried = bounds[side, best] > node.bound
             lesson = None if tried else (choice, side, distances[side, best])
             children.append(
-                Node(bounds[side, best], node, changes[side : side + 1], node.loose_depth, lesson)
+                Node(
+                    bounds[side, best],
+                    node,
+                    changes[side : side + 1],
+                    node.loose_depth,
+                    lesson,
+                    gains[side, best],
+                )
             )
         return self.unless_endless(node, children, self.integers[choice : choice + 1])
 
-    def _try_out(self, node: Node, choice: int, distances: Floats, values: Floats) -> list[float]:
+    def try_out(self, node: Node, changes: Sequence[Change]) -> list[float]:
+        """The bound of the child that each change would make."""
         lp, bounds = self.lp, []
-        for side, change in enumerate(self._changes(choice, values)):
+        for change in changes:
             position = change[0]
             before = lp.lower[position], lp.upper[position]
             self._apply([change])
             ending = lp.solve()
-            bound = node.bound
-            if ending is Ending.OPTIMAL:
-                bound = max(bound, lp.objective)
-                self._learn(choice, side, distances[side], bound - node.bound)
+            bound = max(node.bound, lp.objective) if ending is Ending.OPTIMAL else node.bound
             bounds.append(np.inf if ending is Ending.INFEASIBLE else bound)
             lp.set_bound(position, *before)
         return bounds

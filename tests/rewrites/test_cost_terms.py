@@ -4,6 +4,7 @@ import random
 import numpy as np
 import pytest
 
+import ndplang
 from tests.support import solvers
 
 
@@ -134,6 +135,66 @@ def test_nested_terms_agree_with_enumeration(solve, seed):
     result = solve(text)
     assert result.status == ("optimal" if outcomes else "infeasible")
     assert result.objective == pytest.approx(min(outcomes, default=None), abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_lower_level_gives_the_same_optimum_as_binaries(load, seed):
+    rng = random.Random(seed)
+    cost, row, seen = (random_piecewise(rng, z) for z in ("x", "x + w", random_piecewise(rng, "w")))
+    binaries = load(f"""upper {{ var x >= -5, <= 6 var w >= -1, <= 3
+        minimize {cost} - y subject to c: {row} <= 1 }}
+      lower {{ var y minimize y subject to d: y >= {seen} }}""").solve(gap=1e-8)
+    model = ndplang.load("model.ndp", piecewise="bilevel")
+    result = model.solve(gap=1e-8)
+    assert "integer" not in str(model)
+    assert (result.status, result.objective) == (
+        binaries.status,
+        pytest.approx(binaries.objective, abs=1e-6),
+    )
+
+
+def random_piecewise(rng, z):
+    return f"piecewise({z}, {', '.join(f'({x}, {rng.randint(-4, 4)})' for x in (-4, -1, 0, 2, 4))})"
+
+
+def test_a_lower_level_needs_no_bounds(tmp_path):
+    (tmp_path / "m.ndp").write_text(
+        "upper { var x minimize piecewise(x, (-1, 5), (0, 1), (1, 3), (2, 0), (3, 9)) }"
+    )
+    assert ndplang.load("m.ndp", piecewise="bilevel").solve()["x"] == pytest.approx(2)
+
+
+def test_tunisia_as_the_paper_wrote_it():
+    model = ndplang.load("tunisia", piecewise="bilevel")
+    assert "MARKER" not in model.write("t.mps")[0].read_text()
+    assert model.solve().objective == pytest.approx(
+        ndplang.load("tunisia").solve().objective, rel=1e-4
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "optimum"),
+    [
+        (
+            "upper { var x >= 0, <= 5 maximize x subject to c: piecewise(x, (0, 0), (1, 0), (2, 1)) == 0 }",
+            1,
+        ),
+        (
+            """upper { var x integer, >= 0, <= 10 maximize x + y }
+            lower { var y >= 0, <= 1 maximize y
+              subject to c: piecewise(x, (0, 0), (4, 4), (10, 64)) + y <= 12 }""",
+            5,
+        ),
+    ],
+)
+def test_a_range_proved_from_a_terms_own_pieces_is_kept(solve, text, optimum):
+    assert solve(text).objective == pytest.approx(optimum)
+
+
+def test_a_whole_valued_term_keeps_an_export_solvable(load):
+    model = load("""upper { var x integer, >= -2, <= 2 minimize x - y }
+      lower { var y integer, >= 0, <= 5 maximize y subject to c: y <= abs(x) }""")
+    assert ndplang.load(model.write("m.mps")[0]).solve().objective == model.solve().objective == -4
 
 
 def test_binaries_agree_with_another_solver(load):

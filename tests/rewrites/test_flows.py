@@ -1,4 +1,5 @@
 import random
+import re
 
 import pytest
 
@@ -107,6 +108,20 @@ def test_route_counts_agree_with_enumeration_in_any_order_of_rows(load, seed):
             network("<->", rule), **tables(links, [(1, 6, volumes[0]), (6, 1, volumes[1])])
         )
         assert f" {len(links) + sum(length <= last for length in lengths)} columns" in str(model)
+
+
+def test_split_hands_trips_to_shorter_pairs(load):
+    links = [(1, 2, 1), (1, 2, 2), (2, 3, 1), (2, 3, 2), (3, 4, 1)]
+    trips = [(1, 4, 10), (4, 1, 10), (1, 2, 1), (3, 4, 1)]
+    rule = "routes length = a.time, shortest = 9, per_trip = 0.05, split = true"
+    model = load(network("<->", rule), **tables(links, trips))
+    assert list(model.solve()["traffic"].values()) == [21, 0, 20, 0, 21]
+    assert re.findall(r"(\d+) pairs, (\d+) routes", str(model)) == [
+        ("4", "11"),
+        ("6", "10"),
+        ("3", "5"),
+        ("3", "3"),
+    ]
 
 
 def test_countless_ties_are_refused_with_advice(error, monkeypatch):
