@@ -82,12 +82,13 @@ class Model:
         return solve_model(self, gap, time_limit, worst_case, progress)
 
     def write(
-        self, path: PathLike, *, form: str = "bilevel", big_m: float | None = None
+        self, path: PathLike, *, form: str = "bilevel", big_m: float | None = None, pieces: int = 32
     ) -> list[Path]:
         """Write the model for other solvers, and return the files written.
 
         `form` is "bilevel" (MPS, and AUX if there is a follower), "sos1" or "milp". `big_m` stands
-        in for the bounds that the "milp" form needs and cannot prove.
+        in for the bounds that the "milp" form needs and cannot prove. Each smooth curve is
+        approximated by `pieces` tangents.
         """
         from ndplang.formats.export import export
 
@@ -96,6 +97,7 @@ class Model:
             Path(path),
             form,
             big_m,
+            pieces,
             self._origin.name,
             self.description,
             self._inputs,

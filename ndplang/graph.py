@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -35,7 +36,7 @@ class Graph:
 
     @cached_property
     def _edges(self) -> tuple[Matrix, Ints]:
-        """A matrix for scipy's path searches, and the link of each stored entry, or -1.
+        """A matrix for scipy's path searches, and the arc of each stored entry, or -1.
 
         A matrix has one entry for each two nodes, so parallel arcs go by way of an extra node.
         """
@@ -51,12 +52,12 @@ class Graph:
         size += len(extra)
         pointers = np.searchsorted(starts[order], np.arange(size + 1)).astype(np.int32)
         parts = (np.ones(len(order)), stops[order].astype(np.int32), pointers)
-        links = np.concatenate([links, np.full(len(extra), -1)])
-        return csr_array(parts, shape=(size, size)), links[order]
+        arcs = np.concatenate([np.arange(len(links)), np.full(len(extra), -1)])
+        return csr_array(parts, shape=(size, size)), arcs[order]
 
     def weighted(self, lengths: Floats) -> Matrix:
-        shape, links = self._edges
-        weights = np.append(lengths, 0.0)[links]
+        shape, arcs = self._edges
+        weights = np.append(lengths[self.arcs[0]], 0.0)[arcs]
         return csr_array((weights, shape.indices, shape.indptr), shape=shape.shape)
 
     @cached_property
@@ -64,8 +65,10 @@ class Graph:
         entries = self._edges[0].tocoo()
         return np.asarray(entries.row.astype(np.int64) * entries.shape[0] + entries.col)
 
-    def walk_back(self, predecessors: Ints, trees: Ints, ends: Ints) -> tuple[Ints, Ints]:
-        """Follow path `k` back from `ends[k]` in row `trees[k]`: (path, link) for each step."""
+    def walk_back(
+        self, predecessors: Ints, trees: Ints, ends: Ints, *, by_arc: bool = False
+    ) -> tuple[Ints, Ints]:
+        """Follow path `k` back from `ends[k]` in row `trees[k]`: (path, link or arc) of each step."""
         paths, codes = [np.arange(0)], [np.arange(0)]
         walking = np.arange(len(ends))
         while len(walking):
@@ -75,8 +78,9 @@ class Graph:
             paths.append(walking)
             codes.append(before * predecessors.shape[1] + ends[going])
             ends = before
-        links = self._edges[1][np.searchsorted(self._edge_codes, np.concatenate(codes))]
-        return np.concatenate(paths)[links >= 0], links[links >= 0]
+        arcs = self._edges[1][np.searchsorted(self._edge_codes, np.concatenate(codes))]
+        real = arcs >= 0
+        return np.concatenate(paths)[real], arcs[real] if by_arc else self.arcs[0][arcs[real]]
 
     def distances(self, lengths: Floats, origins: Ints, destinations: Ints) -> Floats:
         from scipy.sparse.csgraph import dijkstra
@@ -89,3 +93,16 @@ class Graph:
 
     def connects(self, origins: Ints, destinations: Ints) -> Mask:
         return np.isfinite(self.distances(np.ones(len(self.tails)), origins, destinations))
+
+
+class Network(NamedTuple):
+    """A flow by destination, as structure that a solver may use in place of its rows."""
+
+    graph: Graph
+    origins: Ints
+    destinations: Ints
+    volumes: Floats
+    totals: Ints  # the column of each link's total
+    columns: Ints  # column `k` is the flow on arc `arcs[k]` toward the destination `zones[k]`
+    zones: Ints
+    arcs: Ints

@@ -9,6 +9,8 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from ndplang.arrays import Floats, Ints, Mask, Matrix, shifted
+from ndplang.curves import Curves
+from ndplang.graph import Network
 from ndplang.names import Names
 
 LEADER = 0  # followers are levels 1, 2, ...
@@ -39,6 +41,12 @@ class Program:
     # The leader's columns that decide what each follower faces, if other than those in its rows:
     # a helper column that equals `max(x, z)` is decided by `x` and `z`.
     deciding: Mapping[int, Ints] = field(default_factory=dict)
+    curves: Curves | None = None
+    networks: tuple[Network, ...] = ()
+
+    @property
+    def has_curved_follower(self) -> bool:
+        return bool(self.curves and (self.level[self.curves.columns] != LEADER).any())
 
     @property
     def width(self) -> int:
@@ -61,10 +69,13 @@ class Program:
         return float(self.cost @ point) + self.offset
 
     def linking_columns(self, level: int) -> Ints:
-        """The leader's columns that occur in a follower's rows that it has a say in."""
+        """The leader's columns that occur in a follower's curves, and in the rows that it has a say in."""
         rows = self.matrix[np.flatnonzero(self.row_level == level)]
         rows = rows[np.flatnonzero(abs(rows) @ (self.level == level).astype(float))]
         columns: Ints = np.unique(rows.indices).astype(np.int64)
+        if self.curves:
+            own = self.curves.take(np.flatnonzero(self.level[self.curves.columns] == level))
+            columns = np.union1d(columns, np.append(own.x.indices, own.c.indices))
         return columns[np.equal(self.level[columns], LEADER)]
 
     def deciding_columns(self, level: int) -> Ints:

@@ -135,6 +135,7 @@ class Result:
             "seconds": self.seconds,
             "message": self.message,
             **self._details,
+            "follower_gap": (self._details.get("check") or {}).get("follower_gap"),
             **({"worst_case": self.worst_case.to_dict()} if self.worst_case else {}),
             **self._model._provenance(),
             "values": values_as_json(self.values),

@@ -166,7 +166,7 @@ class _Judge:
         ]
 
     def _nearest_routing(self, flow: Flow) -> Floats:
-        single = replace(self.algebra.copy(), terms=[])
+        single = replace(self.algebra.copy(), terms=[], networks=[])
         rows: list[Constraint] = self._hidden(single.constraints, flow)
         single.constraints = [row._replace(level=LEADER) for row in rows]
         free = np.full(len(flow.atoms), np.inf)

@@ -11,6 +11,7 @@ import numpy as np
 from ndplang.affine import Affine
 from ndplang.arrays import Floats
 from ndplang.compiler.algebra import Algebra
+from ndplang.compiler.terms import Congestion
 from ndplang.errors import NdpError, listed
 from ndplang.names import Family
 from ndplang.program import LEADER
@@ -59,15 +60,40 @@ def find_worst_case(algebra: Algebra, atoms: Floats, gap: float, clock: Clock) -
     )
 
 
+def _unique_curves(algebra: Algebra) -> list[Congestion]:
+    """A follower that pays for a curve of given capacity has one `x` in all its best responses."""
+    paid = np.zeros(algebra.atom_count, dtype=bool)
+    for level in range(1, len(algebra.levels)):
+        own = own_objective(algebra, level)
+        paid[own.columns[own.weights > 0]] = True
+    curves = []
+    for term in algebra.terms:
+        if isinstance(term, Congestion):
+            c = term.arguments[np.arange(1, len(term.owners), 2)]
+            curves.append(
+                term.only(
+                    paid[term.atoms]
+                    & ~c.only(algebra.atom_levels[c.columns] != LEADER).has_variables()
+                )
+            )
+    return curves
+
+
 def _push(
     algebra: Algebra, atoms: Floats, target: Affine, gap: float, clock: Clock
 ) -> tuple[str, Floats | None]:
     """Maximise an expression over the best responses, and return every atom's value there."""
     followers = list(range(1, len(algebra.levels)))
-    single = followers_alone(algebra, atoms, followers, -target)
+    unique = _unique_curves(algebra)
+    frozen = np.concatenate([np.arange(0), *(term.atoms for term in unique)])
+    single = followers_alone(algebra, atoms, followers, -target, frozen)
+    for term in unique:
+        x = term.arguments[np.arange(0, len(term.owners), 2)]
+        single.add_constraint(term.family, x, x.at(atoms), x.at(atoms), LEADER)
     for level in followers:
         name, _, _, span = algebra.levels[level]
         own = own_objective(algebra, level)
+        own = own.only(~np.isin(own.columns, frozen))
         single.add_constraint(Family(name, span=span), own, -np.inf, own.at(atoms), LEADER)
     lowered = lower(single)
     outcome = driver.solve(lowered.program, gap, clock)

@@ -68,10 +68,16 @@ def solve(
     help="MPS with AUX; one level with SOS1 sets; or one level with binaries.",
 )
 @click.option("--big-m", type=float, help="For the milp form, where no bound can be proven.")
-def compile_(output: Path, form: str, big_m: float | None, **source: Any) -> None:
+@click.option("--pieces", default=32, show_default=True, help="Tangents for each smooth curve.")
+def compile_(output: Path, form: str, big_m: float | None, pieces: int, **source: Any) -> None:
     """Write MPS files for other solvers."""
+    from ndplang.formats.export import approximation_notice
+
     require_writable(output)
-    written = load_model(**source).write(output, form=form, big_m=big_m)
+    model = load_model(**source)
+    written = model.write(output, form=form, big_m=big_m, pieces=pieces)
+    if model._lowered.program.curves:
+        click.echo(f"warning: {approximation_notice(pieces)}", err=True)
     if big_m is not None:
         click.echo("warning: a --big-m that is too small cuts off the optimum unnoticed", err=True)
     click.echo(f"wrote {' and '.join(map(display, written))}")
@@ -81,11 +87,11 @@ def compile_(output: Path, form: str, big_m: float | None, **source: Any) -> Non
 @takes_a_model
 def check(**source: Any) -> None:
     """Report a model's errors, or its size."""
-    from ndplang.solver.responses import require_an_optimum_can_exist
+    from ndplang.solver.refusals import require_solvable
 
     model = load_model(**source)
     try:
-        require_an_optimum_can_exist(model._lowered.program)
+        require_solvable(model._lowered.program)
     except NdpError as refusal:
         click.echo(f"warning: `ndp solve` will refuse this model: {refusal}", err=True)
     click.echo(model)

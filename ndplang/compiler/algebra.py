@@ -15,9 +15,10 @@ import numpy as np
 
 from ndplang.affine import Affine
 from ndplang.arrays import NO_INTS, Floats, Ints, Mask
-from ndplang.compiler.terms import Term
+from ndplang.compiler.terms import Congestion, Term
 from ndplang.errors import Span
-from ndplang.graph import Graph
+from ndplang.graph import Graph, Network
+from ndplang.intervals import activity_range
 from ndplang.labels import LabelPool
 from ndplang.names import Family, Names
 
@@ -91,6 +92,8 @@ class Algebra:
     variables: list[Variable] = field(default_factory=list)
     terms: list[Term] = field(default_factory=list)
     flows: list[Flow] = field(default_factory=list)
+    networks: list[Network] = field(default_factory=list)
+    curves: list[Congestion] = field(default_factory=list)  # the terms that stay smooth
     constraints: list[Constraint] = field(default_factory=list)
     outputs: list[Output] = field(default_factory=list)
     inputs: dict[str, Path] = field(default_factory=dict)  # each table's file
@@ -107,6 +110,8 @@ class Algebra:
             self,
             variables=list(self.variables),
             constraints=list(self.constraints),
+            networks=list(self.networks),
+            curves=list(self.curves),
             notes=list(self.notes),
             _families=list(self._families),
             _levels=self._levels.copy(),
@@ -153,6 +158,28 @@ class Algebra:
     @property
     def atom_names(self) -> Names:
         return Names(tuple(self._families))
+
+    def evident_range(self, expressions: Affine) -> tuple[Floats, Floats]:
+        """What the declared bounds alone say about some expressions."""
+        lower, upper = np.full((2, self.atom_count), np.inf) * [[-1], [1]]
+        for variable in self.variables:
+            lower[variable.atoms], upper[variable.atoms] = (
+                variable.lower,
+                np.maximum(variable.lower, variable.upper),
+            )
+        for flow in self.flows:
+            lower[flow.atoms] = np.maximum(lower[flow.atoms], 0)
+
+        def over_the_box(body: Affine) -> tuple[Floats, Floats]:
+            low, high = activity_range(body.matrix(self.atom_count), lower, upper)
+            return low + body.constant, high + body.constant
+
+        for term in self.terms:
+            low, upper[term.atoms] = term.range(*over_the_box(term.arguments))
+            lower[term.atoms] = (
+                np.maximum(low, 0) if term.family.suffix.startswith((".abs", ".power")) else low
+            )
+        return over_the_box(expressions)
 
     def with_terms(self, values: Floats) -> Floats:
         """The value of every atom, with terms worked out from the variables among `values`."""

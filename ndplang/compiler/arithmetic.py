@@ -1,4 +1,4 @@
-"""Sums, products and powers."""
+"""Sums and products."""
 
 from __future__ import annotations
 
@@ -103,12 +103,3 @@ def _product(left: Affine, right: Affine, one: tree.Expression, other: tree.Expr
         )
     crossed = left.times(right.constant) + right.times(left.constant)
     return Affine(crossed.rows, crossed.columns, crossed.weights, left.constant * right.constant)
-
-
-def power(evaluator: Evaluator, node: tree.Power, frame: Frame) -> Quantity:
-    base, exponent = (evaluator.numbers(item, frame) for item in node.items)
-    if (row := first((base == 0) & (exponent < 0))) is not None:
-        raise frame.error("division by zero", row, node.span, help="0 has no negative power")
-    return require_defined(
-        base**exponent, node.span, frame, "a negative number has no fractional power"
-    )

@@ -10,10 +10,10 @@ import numpy as np
 
 from ndplang.affine import Affine
 from ndplang.arrays import Floats, Ints, Mask, first
-from ndplang.compiler import arithmetic, logic, references, set_expressions
+from ndplang.compiler import arithmetic, logic, references, set_expressions, smooth
 from ndplang.compiler.algebra import SEVERAL, Algebra
 from ndplang.compiler.frames import Frame
-from ndplang.compiler.functions import FUNCTIONS
+from ndplang.compiler.functions import FUNCTIONS as _PIECEWISE_LINEAR
 from ndplang.compiler.generators import expand
 from ndplang.compiler.references import Definition
 from ndplang.compiler.sets import Set
@@ -25,6 +25,7 @@ from ndplang.names import Family
 from ndplang.syntax import tree
 from ndplang.syntax.tree import Expression
 
+FUNCTIONS = {**_PIECEWISE_LINEAR, "congestion": smooth.congestion_of}
 _TRUTHS = {"true": True, "false": False, "yes": True, "no": False}
 
 
@@ -173,7 +174,7 @@ class Evaluator:
     def term(
         self,
         make: Callable[[Family, Ints, Affine, Ints], Term],
-        call: tree.Call,
+        call: Expression,
         frame: Frame,
         chosen: Mask,
         arguments: Affine,
@@ -181,7 +182,7 @@ class Evaluator:
     ) -> Affine:
         """Record a cost term for the chosen rows of a frame. It is 0 on the others."""
         rows = np.flatnonzero(chosen)
-        tag = call.name.text
+        tag = call.name.text if isinstance(call, tree.Call) else "power"
         self._term_counts[counter := f"{self.statement_name}.{tag}"] += 1
         if self._term_counts[counter] > 1:
             tag += str(self._term_counts[counter])
@@ -248,7 +249,7 @@ _EVALUATE: dict[type[Expression], Callable[[Evaluator, Any, Frame], Value]] = {
     tree.Generator: _loose_generator,
     tree.Sum: arithmetic.add,
     tree.Product: arithmetic.multiply,
-    tree.Power: arithmetic.power,
+    tree.Power: smooth.power,
     tree.Comparison: logic.compare,
     tree.All: logic.connect,
     tree.Any: logic.connect,

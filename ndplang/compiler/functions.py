@@ -93,13 +93,18 @@ def _extreme(sign: int, evaluator: Evaluator, call: tree.Call, frame: Frame) -> 
 
 
 def _abs(evaluator: Evaluator, call: tree.Call, frame: Frame) -> Quantity:
-    argument = evaluator.affine(_only_argument(call), frame)
+    return magnitude(evaluator, call, frame, evaluator.affine(_only_argument(call), frame))
+
+
+def magnitude(
+    evaluator: Evaluator, call: tree.Expression, frame: Frame, argument: Affine
+) -> Quantity:
     owners = np.tile(np.arange(frame.size), 2)
     return _largest(evaluator, call, frame, Affine.stack([argument, -argument]), owners)
 
 
 def _largest(
-    evaluator: Evaluator, call: tree.Call, frame: Frame, arguments: Affine, owners: Ints
+    evaluator: Evaluator, call: tree.Expression, frame: Frame, arguments: Affine, owners: Ints
 ) -> Quantity:
     arguments, size = arguments.collected(), frame.size
     top = group_max(owners, arguments.constant, size)

@@ -75,6 +75,7 @@ class StatementCompiler:
             table = reader.read_table(Path(supplied), options, mention)
         else:
             table = reader.from_columns(name, supplied)
+        self.algebra.notes += table.notes
         self.evaluator.definitions[name] = rows_of(Sheet(name, table, pool), statement.key)
 
     def _set(self, statement: Statement, frame: Frame, family: Family) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ndplang.affine import Affine
 from ndplang.arrays import Floats, Ints, Mask, group_any, group_max, group_min
+from ndplang.curves import congestion
 from ndplang.names import Family
 
 
@@ -40,7 +41,7 @@ class Term(ABC):
 
     @abstractmethod
     def curvature(self) -> tuple[Mask, Mask]:
-        """Which elements are convex, and which concave."""
+        """Which elements are the largest of their pieces, and which the least."""
 
 
 class Maximum(Term):
@@ -141,3 +142,46 @@ class Piecewise(Term):
 
     def curvature(self) -> tuple[Mask, Mask]:
         return ~self._has(self.pieces.bends < 0), ~self._has(self.pieces.bends > 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Congestion(Term):
+    """`x * (x / c)^p` for p above 0. Each element has two arguments, x and then c."""
+
+    powers: Floats
+
+    def only(self, kept: Mask) -> Congestion:
+        elements, owners = np.flatnonzero(kept), np.repeat(np.arange(kept.sum()), 2)
+        arguments = self.arguments[np.flatnonzero(kept[self.owners])]
+        return Congestion(
+            self.family.take(elements),
+            self.atoms[elements],
+            arguments,
+            owners,
+            self.powers[elements],
+        )
+
+    def at(self, values: Floats) -> Floats:
+        x, c = self.arguments.at(values).reshape(-1, 2).T
+        # A hair of flow on a closed link is rounding error, not an infinite cost.
+        return congestion(
+            np.where((c <= 0) & (x < 1e-7 * max(1.0, x.max())), 0.0, x), c, self.powers
+        )
+
+    def steepness(self, values: Floats) -> Floats:
+        x, c = self.arguments.at(values).reshape(-1, 2).T
+        slopes = (self.powers + 1) * self.at(values) / np.maximum(np.maximum(x, c), 1e-300)
+        return np.nan_to_num(slopes, posinf=0.0)
+
+    def monotony(self) -> tuple[Mask, Mask]:
+        is_x = np.arange(len(self.owners)) % 2 == 0
+        return is_x, ~is_x
+
+    def range(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        return congestion(low[::2], high[1::2], self.powers), congestion(
+            high[::2], low[1::2], self.powers
+        )
+
+    def curvature(self) -> tuple[Mask, Mask]:
+        smooth = np.zeros(len(self.atoms), dtype=bool)
+        return smooth, smooth

@@ -11,6 +11,7 @@ from ndplang.files import Outputs, display, require_writable
 from ndplang.formats.mps_writer import MpsWriter
 from ndplang.formats.portable import portable
 from ndplang.program import Program
+from ndplang.rewrites.tangents import with_tangents
 
 FORMS = ("bilevel", "sos1", "milp")
 
@@ -20,6 +21,7 @@ def export(
     path: Path,
     form: str,
     big_m: float | None,
+    pieces: int,
     title: str,
     description: str,
     inputs: list[Path],
@@ -29,6 +31,10 @@ def export(
     if big_m is not None and (form != "milp" or not 0 < big_m < np.inf):
         raise NdpError(
             f"a big-M of {big_m} does not fit", help="it is a positive number, for the milp form"
+        )
+    if not 1 <= pieces <= 10_000:
+        raise NdpError(
+            f"a curve cannot have {pieces} pieces", help="give a number from 1 to 10,000"
         )
     require_writable(path, inputs)
     packed = path.name.lower().endswith(".gz")
@@ -43,6 +49,9 @@ def export(
         )
 
     comments, pairs = description.splitlines(), None
+    if program.curves:
+        program = with_tangents(program, pieces)
+        comments.append(approximation_notice(pieces))
     if program.is_bilevel and form != "bilevel":
         from ndplang.rewrites.single_level import with_binaries, with_sos1
 
@@ -58,6 +67,10 @@ def export(
         if has_aux:
             outputs.write(aux, writer.aux(path.name))
     return [path, aux] if has_aux else [path]
+
+
+def approximation_notice(pieces: int) -> str:
+    return f"This file is an approximation: each smooth curve is replaced by {pieces} tangents."
 
 
 def _gzipped(chunks: Iterator[bytes]) -> Iterator[bytes]:

@@ -132,6 +132,8 @@ def model_summary(model: Model) -> str:
             f"{columns}, {counted(int((program.row_level == level).sum()), 'row')}"
         )
     fields["matrix"] = counted(program.matrix.nnz, "non-zero")
+    if program.curves:
+        fields["smooth"] = counted(len(program.curves), "curve")
     flows = []
     for name, reductions in model._lowered.algebra.reductions.items():
         stages = {

@@ -61,5 +61,9 @@ def assemble(algebra: Algebra) -> Program:
         follower_cost=costs[1],
         offset=float(leader.objective.constant[0]),
         sense=leader.sense,
+        networks=tuple(
+            n._replace(totals=columns[n.totals], columns=columns[n.columns])
+            for n in algebra.networks
+        ),
         level_names=tuple(level.name for level in algebra.levels),
     )

@@ -7,8 +7,10 @@ import numpy as np
 
 from ndplang.arrays import Floats, Ints
 from ndplang.compiler.algebra import Algebra
+from ndplang.compiler.terms import Congestion
 from ndplang.program import Program
 from ndplang.rewrites.assemble import assemble, column_of_atoms
+from ndplang.rewrites.congestion import require_non_negative, with_curves
 from ndplang.rewrites.cost_terms import without_terms
 from ndplang.rewrites.flow_by_destination import add_flow_by_destination
 from ndplang.rewrites.flow_by_route import add_flow_by_route
@@ -39,10 +41,16 @@ def with_flow_rows(declared: Algebra) -> Algebra:
 
 def lower(algebra: Algebra, *, by_follower: bool = False) -> Lowered:
     """`algebra` must have its flow rows. `by_follower` is the paper's way with non-convex costs."""
+    if any(isinstance(term, Congestion) for term in algebra.terms):
+        require_non_negative(algebra)
     linear = without_terms(algebra, by_follower)
     program, columns = assemble(linear), column_of_atoms(linear)[: algebra.atom_count]
+    if linear.curves:
+        program = with_curves(program, linear.curves, column_of_atoms(linear))
     deciding = {}
-    for level in program.integer_followers if algebra.terms else ():
+    for level in (
+        program.followers if linear.curves else program.integer_followers if algebra.terms else ()
+    ):
         atoms = np.flatnonzero(np.isin(columns, program.linking_columns(level)))
         deciding[level] = np.sort(columns[algebra.variables_behind(atoms)])
     return Lowered(algebra, replace(program, deciding=deciding), columns)

@@ -1,13 +1,15 @@
 """Replace every cost term that the model uses by columns and rows, level by level."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
 from ndplang.arrays import Ints, Mask, group_any
 from ndplang.compiler.algebra import Algebra, Variable
-from ndplang.compiler.terms import Piecewise, Term
+from ndplang.compiler.terms import Congestion, Piecewise, Term
 from ndplang.program import LEADER
+from ndplang.rewrites.congestion import require_convex_use
 from ndplang.rewrites.convex_terms import constant_floor, hold_by_lines
 from ndplang.rewrites.curvature import Holds, holds_by_level
 from ndplang.rewrites.maximum_by_binaries import hold_maximum_down
@@ -20,6 +22,9 @@ def without_terms(declared: Algebra, by_follower: bool) -> Algebra:
     if not declared.terms:
         return declared
     algebra, holds = declared.copy(), holds_by_level(declared)
+    for term, hold in product(declared.terms, holds):
+        if isinstance(term, Congestion):
+            require_convex_use(term, hold.down[term.atoms])
     leaders_atom = _leaders_own_copies(algebra, holds)
     algebra.constraints = [
         row._replace(body=row.body.renumbered(leaders_atom)) if np.all(row.level == LEADER) else row
@@ -42,7 +47,10 @@ def without_terms(declared: Algebra, by_follower: bool) -> Algebra:
                 atoms, arguments = leaders_atom[term.atoms], term.arguments.renumbered(leaders_atom)
                 family = term.family.tagged("upper") if (atoms != term.atoms).any() else term.family
                 own = replace(term, family=family, atoms=atoms, arguments=arguments)
-            if isinstance(own, Piecewise):
+            if isinstance(own, Congestion):
+                _add_columns(algebra, own, up, np.zeros(len(up)), level)
+                algebra.curves.append(own.only(up))
+            elif isinstance(own, Piecewise):
                 leaders = by_follower & (declared.atom_levels[term.atoms] == LEADER)
                 _hold_piecewise(algebra, own, term, up, down, ranges, level, leaders)
             else:
@@ -62,6 +70,7 @@ def _mark_whole_terms(algebra: Algebra, declared: Algebra, leader: Holds) -> Non
             term.owners[inside.rows], ~whole[inside.columns] | (inside.weights % 1 != 0), count
         )
         broken |= group_any(term.owners, inside.constant % 1 != 0, count)
+        broken |= isinstance(term, Congestion)
         if isinstance(term, Piecewise):
             pieces = term.pieces
             broken |= group_any(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ndplang.affine import Affine
-from ndplang.arrays import Floats
+from ndplang.arrays import NO_INTS, Floats, Ints
 from ndplang.compiler.algebra import Algebra, Level
 from ndplang.program import LEADER
 
@@ -16,14 +16,17 @@ def own_objective(algebra: Algebra, level: int) -> Affine:
 
 
 def followers_alone(
-    algebra: Algebra, atoms: Floats, levels: list[int], objective: Affine
+    algebra: Algebra, atoms: Floats, levels: list[int], objective: Affine, frozen: Ints = NO_INTS
 ) -> Algebra:
     """Minimise `objective` over the rows of some followers, with all else fixed at `atoms`.
 
     A row that `atoms` misses by a hair, as a rounded solution may, is eased by that much.
+    The `frozen` terms keep their values.
     """
     single, moves = algebra.copy(), np.isin(algebra.atom_levels, levels)
     moves |= (algebra.atom_levels < LEADER) & (len(levels) > 1)  # terms of several followers
+
+    moves[frozen] = False
 
     def settled(body: Affine) -> Affine:
         fixed = ~moves[body.columns]

@@ -10,6 +10,7 @@ import numpy as np
 from ndplang import limits
 from ndplang.affine import Affine
 from ndplang.compiler.algebra import Algebra, Flow
+from ndplang.graph import Network
 from ndplang.names import Family
 
 
@@ -27,6 +28,9 @@ def add_flow_by_destination(algebra: Algebra, flow: Flow) -> None:
         ways = np.array([algebra.pool.code("ahead"), algebra.pool.code("back")])
         names = names.indexed_by(ways[arc // family.size])
     x = Affine.of_columns(algebra.add_variable(names, 0.0, np.inf, flow.level))
+
+    demand = flow.origins, flow.destinations, flow.volumes
+    algebra.networks.append(Network(graph, *demand, flow.atoms, x.columns, zone, arc))
 
     size = len(zones) * graph.node_count
     balance = x.summed(zone * graph.node_count + tails[arc], size)

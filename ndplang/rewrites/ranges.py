@@ -51,14 +51,16 @@ class Ranges:
         lower, upper = propagate(program)
         return replace(program, lower=lower, upper=upper), columns
 
-    def of(self, term: Term, wanted: Mask) -> tuple[Floats, Floats]:
-        """Bounds on each argument. For the wanted elements, LPs try for those still missing."""
+    def of(self, term: Term, wanted: Mask, *, exact: bool = False) -> tuple[Floats, Floats]:
+        """Bounds on each argument. For the wanted elements, LPs try for those still missing,
+        or with `exact` for all.
+        """
         program, columns = self._relaxation
         if (program.lower > program.upper).any():
             return np.zeros(len(term.owners)), np.zeros(len(term.owners))  # nothing is feasible
         matrix = term.arguments.renumbered(columns).matrix(program.width)
         low, high = activity_range(matrix, program.lower, program.upper)
-        if (missing := np.flatnonzero(wanted[term.owners] & np.isinf(high - low))).size:
+        if (missing := np.flatnonzero(wanted[term.owners] & (np.isinf(high - low) | exact))).size:
             from ndplang.solver.extremes import extreme_values
 
             self._bound_inner_terms(term.arguments[missing])

@@ -13,6 +13,7 @@ from ndplang.intervals import Polyhedron
 from ndplang.program import Program
 from ndplang.rewrites.optimality import conditions_of
 from ndplang.solver.conflicts import Conflicts
+from ndplang.solver.curved_lp import relaxation
 from ndplang.solver.faces import Faces
 from ndplang.solver.highs import Ending, Lp
 from ndplang.solver.milp import Milp
@@ -41,7 +42,7 @@ class ConflictTree(Tree):
                 pinned | np.isinf(program.upper) & (program.cost < 0), upper, program.upper
             ),
         )
-        lp = Lp(rows, program.cost, record.clock)
+        lp = relaxation(rows, program.cost, record.clock, program.curves, record.precision)
         continuous = record.program.without_followers(record.program.integer_followers)
         conditions = conditions_of(continuous)
         self._conflicts = (
@@ -171,7 +172,15 @@ class ConflictTree(Tree):
         search = Milp(rows, np.zeros(lp.width), self.record.clock)
         if search.solve(nodes=10_000) is Ending.INFEASIBLE:
             return []
-        if ray is None or (point := search.point) is None:
+        point = search.point
+        if program.curves:  # that search knows nothing of them
+            values = lp.any_values()
+            point = (
+                None
+                if values is None or len(self.fractional(values, 1e-9).ids)
+                else values[: lp.width]
+            )
+        if ray is None or point is None:
             return None
         values = np.append(point, program.matrix @ point)
         if (children := self._resolve(node, values + ray[:end])) is not None:

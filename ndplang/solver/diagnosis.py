@@ -45,6 +45,13 @@ def explain(program: Program, outcome: driver.Outcome, clock: Clock) -> str | No
         return f"Interrupted. {found}"
     if not clock.remaining:
         return f"The time limit was reached. {found}"
+    if program.has_curved_follower and not all(
+        program.integer[program.deciding_columns(k)].all() for k in program.followers
+    ):
+        return (
+            "This is the best of several local searches. With continuous decisions over a smooth "
+            "follower, the only proven bound is the ideal, in which the leader chooses for both."
+        )
     return f"No search can close the gap further: bound every integer variable, and choose units near 1. {found}"
 
 
@@ -67,6 +74,8 @@ def _why_infeasible(original: Program, clock: Clock) -> str:
     relaxation = Lp(program, nothing, clock)
     if relaxation.solve() is Ending.INFEASIBLE:
         return _conflict(original, *relaxation.conflict())
+    if program.curves:
+        return "The linear rows can hold, but not together with the curves and the followers' responses."
     if (
         not program.is_bilevel
         or Milp(program, nothing, clock).solve(nodes=100_000) is Ending.INFEASIBLE

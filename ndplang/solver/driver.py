@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -16,8 +17,10 @@ from ndplang.solver.faces import Faces
 from ndplang.solver.highs import Ending, Lp
 from ndplang.solver.milp import Milp
 from ndplang.solver.record import Record, Unbounded
-from ndplang.solver.responses import ResponseTree, require_an_optimum_can_exist
+from ndplang.solver.refusals import require_solvable
+from ndplang.solver.responses import ResponseTree
 from ndplang.solver.scaling import Scaling, equilibrate
+from ndplang.solver.yardstick import Yardstick
 
 Status = Literal["optimal", "infeasible", "unbounded", "limit", "interrupted"]
 Progress = Callable[[float, float, float], None]  # seconds, incumbent, bound
@@ -40,7 +43,7 @@ class Outcome(NamedTuple):
 
 
 def solve(program: Program, gap: float, clock: Clock, progress: Progress | None = None) -> Outcome:
-    require_an_optimum_can_exist(program)
+    require_solvable(program)
     scaling = equilibrate(program)
     record = Record(scaling, gap, clock)
 
@@ -87,11 +90,20 @@ def _close_the_gap(record: Record) -> None:
     if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
         record.prove(np.inf)
         return
+    if program.has_curved_follower or (
+        program.curves and program.networks and not program.is_bilevel
+    ):
+        from ndplang.solver.smooth.search import search_designs, solve_by_paths
+
+        if program.is_bilevel:
+            search_designs(record, lambda single: _one_level_optimum(record, single))
+        if program.is_bilevel or solve_by_paths(record):
+            return
     if any(follower.endless_gain(record.clock) is not None for follower in record.followers):
         record.prove(np.inf)
         return
     if not program.is_bilevel or program.integer_followers:
-        ideal = _solve_ideal(record)
+        ideal = None if program.curves else _solve_ideal(record)
         if not record.closed:
             tree = (
                 ResponseTree(record, ideal, _unbounded_ray)
@@ -109,7 +121,7 @@ def _close_the_gap(record: Record) -> None:
     if record.closed:
         return
     tree = ConflictTree(record, program, faces)
-    if tree.search(_FIRST_NODES if program.integer.any() else np.inf):
+    if tree.search(_FIRST_NODES if program.integer.any() and not program.curves else np.inf):
         return
     # HiGHS's cuts and heuristics cost too much for easy models, but pay on hard integer ones.
     ideal = _solve_ideal(record)
@@ -117,6 +129,22 @@ def _close_the_gap(record: Record) -> None:
         faces.climb(ideal)
         faces.climb(ideal, free_integers=True)
     tree.search()
+
+
+def _one_level_optimum(record: Record, program: Program) -> Floats | None:
+    """For a restriction of the record's program, with no follower's optimality left to enforce."""
+    program = replace(program.without_followers(program.followers), networks=())
+    inner = Record(
+        record.scaling._replace(program=program, row_units=np.ones(program.height)),
+        1e-8,
+        record.clock,
+    )
+    # Rows that hold a response may have tiny terms. The outer check judges the real ones strictly.
+    inner.yardstick = Yardstick(program.integer, np.full(program.width, np.inf))
+    _close_the_gap(inner)
+    if inner.point is None and not inner.closed:
+        record.doubt()
+    return inner.point
 
 
 def _unbounded_ray(program: Program, clock: Clock) -> Floats | None:

@@ -10,6 +10,7 @@ import numpy as np
 from ndplang.arrays import Floats
 from ndplang.intervals import Polyhedron
 from ndplang.program import LEADER
+from ndplang.solver.curved_lp import relaxation
 from ndplang.solver.highs import TOLERANCE, Ending, Lp
 from ndplang.solver.milp import Milp
 from ndplang.solver.record import Record, Unbounded
@@ -22,7 +23,9 @@ class Faces:
         self.record, program = record, record.program
         self._leaders = np.flatnonzero(program.level == LEADER)
         self._integers = np.flatnonzero(program.integer)
-        self._both = Lp(program, program.cost, record.clock)
+        self._both = relaxation(
+            program, program.cost, record.clock, program.curves, record.precision
+        )
         self._lower, self._upper = self._both.lower.copy(), self._both.upper.copy()
         rows = np.flatnonzero(program.row_level != LEADER)
         self._follower = Lp(program.with_rows(rows), program.follower_cost, record.clock)

@@ -201,7 +201,7 @@ class Lp(_Model):
         self.set_bounds(
             np.where(np.isinf(lower), -reach, 0.0), np.where(np.isinf(upper), reach, 0.0)
         )
-        found = self.solve() is Ending.OPTIMAL and self.objective < -TOLERANCE
+        found = Lp.solve(self) is Ending.OPTIMAL and self.objective < -TOLERANCE
         ray = self.values if found else None
         self.set_bounds(lower, upper)
         return ray

@@ -14,6 +14,7 @@ from ndplang.solver.highs import TOLERANCE, BranchAndCut, Ending, Lp
 # Past this, an integer's entry beside continuous ones is a big M, and HiGHS's bounds can be wrong.
 _SAFE_ENTRY = 1e4
 _SAFE_WHOLE_ENTRY = 1e5  # likewise in a row of integers alone
+_LEANING = 5e-7  # what HiGHS can gain by leaning on its own, looser tolerance
 _HINT_NODES = 100
 _PLAIN_NODES = 100_000
 
@@ -69,9 +70,13 @@ class Milp:
             if search.point is None:
                 return ending
             self.point = self._polished(search.point)
-            if self.point is not None and is_done(float(self._cost @ self.point), self.bound):
+            if self.point is not None and is_done(
+                float(self._cost @ self.point) - _LEANING, self.bound
+            ):
                 return Ending.OPTIMAL
-            if ending is not Ending.OPTIMAL:
+            if ending is not Ending.OPTIMAL and not is_done(
+                float(self._cost @ search.point), self.bound
+            ):
                 return ending
         elif not insist:
             search = BranchAndCut(rows, self._cost, self._clock)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cached_property
+
 import numpy as np
 
 from ndplang.arrays import Floats
@@ -26,7 +29,8 @@ class Record:
     def __init__(self, scaling: Scaling, gap: float, clock: Clock) -> None:
         program, unit = scaling.program, scaling.objective_units[LEADER]
         self.program, self.yardstick, self.clock = program, scaling.yardstick, clock
-        self.followers = [Follower(program, level) for level in program.followers]
+        self.judge: Callable[[Floats, Clock], Check] = self._check
+        self.scaling, self._is_in_doubt = scaling, False
         self.point: Floats | None = None
         self.check: Check | None = None
         self.value, self.bound = np.inf, -np.inf
@@ -34,6 +38,18 @@ class Record:
         self.nodes = 0
         self.history: list[tuple[float, float, float]] = []  # seconds, value, bound
         self._unit, self._gap = unit, max(gap, SMALLEST_GAP)
+
+    @cached_property
+    def followers(self) -> list[Follower]:
+        return [Follower(self.program, level) for level in self.program.followers]
+
+    def _check(self, point: Floats, clock: Clock) -> Check:
+        return check(self.program, self.followers, self.yardstick, point, clock)
+
+    @property
+    def precision(self) -> float:
+        """How closely an LP's tangents should follow the curves at first."""
+        return min(self._gap / 30, 1e-5)
 
     def allowance(self, value: float) -> float:
         """How far below a value the bound may lie.
@@ -54,10 +70,11 @@ class Record:
         """Keep a point if it is the best yet and passes the check."""
         program = self.program
         point = np.where(program.integer, np.round(point), point).clip(program.lower, program.upper)
-        value = float(program.cost @ point)
-        if not self.improves(value):
+        point = program.curves.settled(point) if program.curves else point
+        value = float(program.cost @ point) if np.isfinite(point).all() else np.inf
+        if value == np.inf or not self.improves(value):
             return False
-        verdict = check(program, self.followers, self.yardstick, point, clock or self.clock)
+        verdict = self.judge(point, clock or self.clock)
         if verdict.passed:
             self.point, self.check, self.value = point, verdict, value
             self.cutoff = value - self.allowance(value)
@@ -66,9 +83,13 @@ class Record:
 
     def prove(self, bound: float) -> None:
         """No answer is better than this, unless it is the one on record."""
-        if min(bound, self.value) > self.bound:
+        if min(bound, self.value) > self.bound and not self._is_in_doubt:
             self.bound = min(bound, self.value)
             self._note(always=self.closed)
+
+    def doubt(self) -> None:
+        """Something that a search relies on could not be decided, so it can prove no more."""
+        self._is_in_doubt = True
 
     def _note(self, *, always: bool) -> None:
         now = self.clock.elapsed

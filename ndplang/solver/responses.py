@@ -18,7 +18,6 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ndplang.arrays import Floats, Ints, Matrix, scaled, shifted
-from ndplang.errors import UnsupportedError, listed
 from ndplang.names import Family, Names
 from ndplang.program import LEADER, Program
 from ndplang.solver.check import Follower
@@ -30,27 +29,6 @@ from ndplang.solver.record import Record, Unbounded
 from ndplang.solver.tree import Change, Node
 
 _FINEST_STEP = 1e5  # the largest whole coefficient that leaves a step of 1 clear of the tolerance
-
-
-def require_an_optimum_can_exist(program: Program) -> None:
-    for level in program.integer_followers:
-        deciding = program.deciding_columns(level)
-        if len(continuous := deciding[~program.integer[deciding]]):
-            whole = int(np.flatnonzero(program.integer & (program.level == level))[0])
-            family = program.names.locate(whole)[0]
-            why = (
-                "a non-convex term, which takes binaries"
-                if family.suffix
-                else f"the integer {program.names[whole]}"
-            )
-            raise UnsupportedError(
-                f'the follower "{program.level_names[level]}" has {why}, and its rows hold the '
-                f"leader's continuous {listed([program.names[c] for c in continuous[:50]], most=12)}: "
-                "such a problem may have no optimum",
-                program.names.span(continuous[0]),
-                family.span,
-                help="make those leader variables integer, or the follower continuous",
-            )
 
 
 def _step_of(weights: Floats) -> float:
@@ -208,13 +186,7 @@ class ResponseTree(ConflictTree):
         for guards in self._guards:
             for column in guards.deciding.tolist():
                 if lp.lower[column] < lp.upper[column]:
-                    at = point[column]
-                    parts = [(at, at), (-np.inf, at - 1), (at + 1, np.inf)]
-                    kept = [
-                        p for p in parts if p[0] <= lp.upper[column] and p[1] >= lp.lower[column]
-                    ]
-                    children = [self.child(node, (column, *part)) for part in kept]
-                    return self.unless_endless(node, children, np.array([column]))
+                    return self.part(node, column, point)
         raise Unbounded(ray)
 
     def _try_to_prove_unbounded(self, point: Floats) -> None:
@@ -223,6 +195,8 @@ class ResponseTree(ConflictTree):
         answer to the problem without the former, moved out along the ray, is one to the real thing.
         """
         program, clock = self.record.program, self.record.clock
+        if program.curves:
+            return
         limits = {
             name: getattr(program, name) for name in ("lower", "upper", "row_lower", "row_upper")
         }

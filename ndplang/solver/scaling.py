@@ -32,7 +32,9 @@ class Scaling(NamedTuple):
 
 
 def equilibrate(program: Program) -> Scaling:
-    row_units, column_units = _units(program)
+    row_units, column_units = (_flow_units if program.curves and program.networks else _units)(
+        program
+    )
     cost, follower_cost = program.cost * column_units, program.follower_cost * column_units
     units = np.array(
         [
@@ -51,6 +53,12 @@ def equilibrate(program: Program) -> Scaling:
         lower=program.lower / column_units,
         upper=program.upper / column_units,
         cost=cost / units[0],
+        curves=program.curves and program.curves.in_units(column_units),
+        networks=tuple(
+            n._replace(volumes=n.volumes / column_units[n.totals].max(initial=0))
+            for n in program.networks
+            if program.curves and len(n.totals)
+        ),
         offset=program.offset / units[0],
         follower_cost=follower_cost / units[program.level],
     )
@@ -63,6 +71,18 @@ def _typical(costs: Floats) -> float:
     if not len(sizes):
         return 1.0
     return float(2.0 ** np.round(max((sizes.min() + sizes.max()) / 2, sizes.max() - 20)))
+
+
+def _flow_units(program: Program) -> tuple[Floats, Floats]:
+    """One unit for all of a network's flows leaves its rows as they are, so paths still solve it."""
+    assert program.curves
+    matrix, units = program.matrix, np.ones(program.width)
+    for network in program.networks:
+        unit = _typical(network.volumes.max(keepdims=True, initial=0))
+        units[network.totals] = units[network.columns] = units[program.curves.columns] = unit
+    entries = np.abs(matrix.data) * np.where(program.integer, 0, units)[matrix.indices]
+    largest = group_max(entry_rows(matrix), entries, program.height)
+    return 2.0 ** np.round(np.log2(np.where(largest > 0, largest, 1.0))), units
 
 
 def _units(program: Program) -> tuple[Floats, Floats]:

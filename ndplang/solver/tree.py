@@ -128,6 +128,19 @@ class Tree(ABC):
         """Leave part of the tree unexplored. Its bound still limits what has been proved."""
         self._floor = min(self._floor, bound)
 
+    def part(self, node: Node, column: int, values: Floats) -> list[Node] | None:
+        """An integer column at its value, below it, and above it."""
+        at, lp = float(np.round(values[column])), self.lp
+        parts = [(at, at), (-np.inf, at - 1), (at + 1, np.inf)]
+        kept = [
+            (low, high)
+            for low, high in parts
+            if low <= lp.upper[column] and high >= lp.lower[column]
+        ]
+        return self.unless_endless(
+            node, [self.child(node, (column, *part)) for part in kept], np.array([column])
+        )
+
     def child(self, node: Node, *changes: Change) -> Node:
         return Node(node.bound, node, changes, node.loose_depth)
 

@@ -10,6 +10,7 @@ from ndplang import files
 from ndplang.errors import DataError, Span
 from ndplang.tables.delimited import read_delimited
 from ndplang.tables.table import Table
+from ndplang.tables.tntp import is_tntp, read_tntp
 
 OPTIONS = ("encoding", "decimal", "separator")
 
@@ -28,7 +29,7 @@ def read_table(path: Path, options: Mapping[str, str], mention: Span | None = No
         help='save it as "CSV UTF-8", or name its encoding after the path: `with encoding = '
         '"cp1252"` for Western European Windows, "cp1256" for Arabic',
     )
-    return read_delimited(source, separator, decimal)
+    return read_tntp(source) if is_tntp(source.text) else read_delimited(source, separator, decimal)
 
 
 def is_path(supplied: object) -> bool:

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ndplang.errors import DataError, Source, Span, suggest
 
@@ -19,6 +19,7 @@ class Table:
     columns: list[list[str]]
     lines: Sequence[int]  # each row's number, as an editor or spreadsheet shows it
     source: Source | None = None
+    notes: list[str] = field(default_factory=list)  # warnings
 
     def __len__(self) -> int:
         return len(self.lines)

@@ -13,20 +13,16 @@ HEAD = "link,from,to,length,terrain,roadway_width,shoulder_width,roadway_surface
 
 
 def cells(path):
-    def typed(cell):
-        return float(cell) if cell.replace(".", "").isdigit() else cell
-
-    return [
-        typed(cell) for row in csv.reader(path.read_text("utf-8-sig").splitlines()) for cell in row
-    ]
+    every = [cell for row in csv.reader(path.read_text("utf-8-sig").splitlines()) for cell in row]
+    numbers = [float(cell) for cell in every if cell.replace(".", "").isdigit()]
+    return numbers, [cell for cell in every if not cell.replace(".", "").isdigit()]
 
 
 def test_the_bundled_data_is_what_the_pipeline_gives():
     subprocess.run([sys.executable, ROOT / "scripts/tunisia_data.py", "fresh"], check=True)
     for name in ("links", "improvements", "options", "trips"):
-        assert cells(Path(f"fresh/{name}.csv")) == pytest.approx(
-            cells(DATA / f"{name}.csv"), rel=1e-6
-        )
+        fresh, bundled = cells(Path(f"fresh/{name}.csv")), cells(DATA / f"{name}.csv")
+        assert fresh == (pytest.approx(bundled[0], rel=1e-6), bundled[1])
 
 
 def test_extra_columns_pass_through(ndp):

@@ -2,7 +2,9 @@
 
 import csv
 import json
+import re
 
+import ndplang
 from tests.support.places import SHARED
 
 
@@ -36,3 +38,39 @@ def problem_text(problem):
             )
         lines.append("}")
     return "\n".join(lines)
+
+
+# Chicago's published objective is for a cost that also counts distance.
+BECKMANN = {
+    "Braess-Example": 386,
+    "SiouxFalls": 4_231_335.287107,
+    "Eastern-Massachusetts": 26_160.345923,
+    "Anaheim": 1_286_032.171096,
+    "Berlin-Friedrichshain": 618_038.880728,
+    "Berlin-Mitte-Center": 992_954.699978,
+    "Barcelona": 1_265_654.922032,
+    "Winnipeg": 827_911.494630,
+    "Chicago-Sketch": None,
+}
+
+
+def equilibrium_model(name):
+    folder = SHARED / "networks/tntp" / name
+    tables = {"links": next(folder.glob("*_net.tntp")), "trips": next(folder.glob("*_trips.tntp"))}
+    return ndplang.load(SHARED / "models/equilibrium.ndp", tables=tables)
+
+
+def design_file(row):
+    return next((SHARED / "networks/dndp").glob(f"*/{row['instance']}.txt"))
+
+
+def design_model(row):
+    growth = float(row.get("demand_multiplier") or int(row.get("demand_pct", 100)) / 100)
+    params = {"budget_share": int(row["budget_pct"]) / 100, "growth": growth}
+    tables = {"links": design_file(row), "trips": design_file(row).with_name("trips.txt")}
+    return ndplang.load(SHARED / "models/new_roads.ndp", params=params, tables=tables)
+
+
+def links_built(row, result):
+    ends = re.findall(r"^\s*(\d+)\s+(\d+)\s", design_file(row).read_text(), re.MULTILINE)
+    return " ".join("-".join(ends[link - 1]) for link, built in result["build"].items() if built)

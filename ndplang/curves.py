@@ -1,0 +1,80 @@
+"""The smooth part of a Program: columns held up by `t >= weight * x * (x / c)^p`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ndplang.arrays import Floats, Ints, Matrix, one_per_row, scaled
+
+
+def congestion(x: Floats, c: Floats, power: Floats) -> Floats:
+    """Infinite where flow meets no capacity."""
+    x = np.maximum(x, 0.0)
+    with np.errstate(all="ignore"):
+        return np.where(x > 0, x * (x / np.maximum(c, 0.0)) ** power, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """`x` and `c` are affine in the columns, and never negative. Each power is above 0."""
+
+    columns: Ints
+    x: Matrix
+    x_constant: Floats
+    c: Matrix
+    c_constant: Floats
+    power: Floats
+    weight: Floats
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def take(self, which: Ints) -> Curves:
+        return Curves(*(values[which] for values in vars(self).values()))
+
+    def in_units(self, units: Floats) -> Curves:
+        ones = np.ones(len(self))
+        x, c = scaled(self.x, ones, units), scaled(self.c, ones, units)
+        return Curves(
+            self.columns,
+            x,
+            self.x_constant,
+            c,
+            self.c_constant,
+            self.power,
+            self.weight / units[self.columns],
+        )
+
+    def arguments(self, point: Floats) -> tuple[Floats, Floats]:
+        return self.x @ point + self.x_constant, self.c @ point + self.c_constant
+
+    def at(self, point: Floats) -> Floats:
+        return self.weight * congestion(*self.arguments(point), self.power)
+
+    def settled(self, point: Floats) -> Floats:
+        """The point with each column at its true value. One curve may be inside another."""
+        point = point.copy()
+        for _ in range(len(self)):
+            values = self.at(point)
+            if (values == point[self.columns]).all() or not np.isfinite(values).all():
+                point[self.columns] = values
+                break
+            point[self.columns] = values
+        return point
+
+    def ratio_at_slope(self, slope: Floats | float) -> Floats:
+        """The `x / c` at which each curve rises this steeply in `x`."""
+        with np.errstate(over="ignore"):
+            return np.asarray((slope / (self.weight * (self.power + 1))) ** (1 / self.power))
+
+    def tangents(self, which: Ints, ratios: Floats) -> tuple[Matrix, Floats]:
+        """Rows and lower limits for the planes that touch some curves wherever `x / c` is a ratio."""
+        power = self.power[which]
+        rise = self.weight[which] * ratios**power
+        along_x, along_c = (power + 1) * rise, power * rise * ratios
+        rows = one_per_row(self.columns[which], 1.0, self.x.shape[1])
+        rows += scaled(self.c[which], along_c) - scaled(self.x[which], along_x)
+        return csr_array(rows), along_x * self.x_constant[which] - along_c * self.c_constant[which]

@@ -1,0 +1,47 @@
+"""Curves as a fixed number of tangent planes, for solvers that take only linear rows.
+
+This is an approximation from below. The planes are spread evenly over `x / c`, up to the most that
+bounds allow, or until a curve is far steeper than any linear cost beside it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ndplang.intervals import activity_range
+from ndplang.names import Names
+from ndplang.program import Program
+
+_FAR_STEEPER = 100
+
+
+def with_tangents(program: Program, pieces: int) -> Program:
+    curves, upper = program.curves, program.upper.copy()
+    assert curves
+    for network in program.networks:
+        upper[network.totals] = np.minimum(upper[network.totals], network.volumes.sum())
+    x_most = activity_range(curves.x, program.lower, upper)[1] + curves.x_constant
+    c_least, c_most = (
+        side + curves.c_constant for side in activity_range(curves.c, program.lower, upper)
+    )
+    room = np.where(
+        c_least > 0, c_least, np.where((c_most > 0) & np.isfinite(c_most), c_most / 4, 1.0)
+    )
+    linear = (abs(curves.x) @ np.maximum(np.abs(program.cost), np.abs(program.follower_cost))).max()
+    reach = np.minimum(
+        x_most / room, curves.ratio_at_slope(_FAR_STEEPER * linear if linear else np.inf)
+    )
+
+    steps = np.arange(1, pieces + 1) / pieces
+    # With nothing to go by, cover many orders of magnitude.
+    wide = curves.ratio_at_slope(1e6)[:, None].clip(max=1e4) * 1e-6 ** (1 - steps)
+    ratios = np.where(np.isfinite(reach)[:, None], reach[:, None] * steps, wide)
+    order = np.argsort(curves.columns)
+    names, levels = program.names.take(curves.columns[order]), program.level[curves.columns[order]]
+    rows, limits = curves.tangents(np.tile(order, pieces), ratios[order].T.ravel())
+    rows.data[np.abs(rows.data) < 1e-9] = 0  # readers drop these, some with a warning
+    rows.eliminate_zeros()
+    every = sum((names.tagged(f"tangent{k + 1}") for k in range(pieces)), Names())
+    return replace(
+        program.plus_rows(rows, limits, np.inf, every, np.tile(levels, pieces)), curves=None
+    )

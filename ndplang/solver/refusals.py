@@ -1,0 +1,35 @@
+"""The programs that cannot be solved exactly."""
+
+import numpy as np
+
+from ndplang.errors import UnsupportedError, listed
+from ndplang.program import LEADER, Program
+
+
+def require_solvable(program: Program) -> None:
+    for level in program.integer_followers:
+        deciding = program.deciding_columns(level)
+        if len(continuous := deciding[~program.integer[deciding]]):
+            whole = int(np.flatnonzero(program.integer & (program.level == level))[0])
+            family = program.names.locate(whole)[0]
+            why = (
+                "a non-convex term, which takes binaries"
+                if family.suffix
+                else f"the integer {program.names[whole]}"
+            )
+            raise UnsupportedError(
+                f'the follower "{program.level_names[level]}" has {why}, and its rows hold the '
+                f"leader's continuous {listed([program.names[c] for c in continuous[:50]], most=12)}: "
+                "such a problem may have no optimum",
+                program.names.span(continuous[0]),
+                family.span,
+                help="make those leader variables integer, or the follower continuous",
+            )
+    if program.has_curved_follower and program.integer_followers:
+        column = int(np.flatnonzero(program.integer & (program.level != LEADER))[0])
+        raise UnsupportedError(
+            f"a follower has a smooth cost, and {program.names[column]} is integer: the two "
+            "together cannot be solved exactly",
+            program.names.span(column),
+            help="write the cost with piecewise, or make the followers continuous",
+        )

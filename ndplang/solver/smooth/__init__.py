@@ -1,0 +1,1 @@
+"""Programs whose followers have curves, and traffic equilibria."""

@@ -1,0 +1,111 @@
+"""Improve the leader's continuous decisions, solving the followers afresh at each trial."""
+
+import numpy as np
+
+from ndplang.arrays import Floats, Ints
+from ndplang.program import LEADER
+from ndplang.solver.check import TOLERANCE, row_violations
+from ndplang.solver.smooth.response import Responder
+
+_STARTS = 4  # beyond the ideal's, when being thorough
+_MOST_TRIALS = 1500  # from each start
+
+
+class _Landscape:
+    """The leader's value over a box scaled to [0, 1]."""
+
+    def __init__(self, responder: Responder, point: Floats, columns: Ints) -> None:
+        self.responder, self.point, self.columns = responder, point, columns
+        program = responder.program
+        reach = 4 * (1 + np.abs(point[columns]))
+        self.low = np.where(
+            np.isfinite(program.lower[columns]), program.lower[columns], point[columns] - reach
+        )
+        self.width = (
+            np.where(
+                np.isfinite(program.upper[columns]), program.upper[columns], point[columns] + reach
+            )
+            - self.low
+        )
+        self.best: tuple[float, Floats] | None = None
+        self.trials = 0
+
+    def value(self, place: Floats) -> float:
+        responder, point = self.responder, self.point.copy()
+        responder.record.clock.tick()
+        self.trials += 1
+        point[self.columns] = self.low + self.width * place.clip(0, 1)
+        if (answer := responder.respond(point)) is None:
+            return np.inf
+        value = float(responder.program.cost @ answer)
+        is_better = self.best is None or value < self.best[0] - 1e-9 * abs(value)
+        if (
+            is_better
+            and row_violations(responder.program, responder.record.yardstick, answer).max(initial=0)
+            <= TOLERANCE
+        ):
+            self.best = value, place.clip(0, 1)
+            responder.record.offer(answer)
+        return value
+
+    def descend(self, start: Floats) -> None:
+        """Quasi-Newton steps within the rows that hold only these columns."""
+        from scipy.optimize import LinearConstraint, minimize
+
+        program, unit = self.responder.program, max(abs(at_start := self.value(start)), 1e-9)
+        if np.isinf(at_start):
+            return
+        others = np.ones(program.width)
+        others[self.responder.deciding] = 0
+        rows = np.flatnonzero((program.row_level == LEADER) & (abs(program.matrix) @ others == 0))
+        corner = self.point.copy()
+        corner[self.columns] = self.low
+        base, matrix = (
+            program.matrix[rows] @ corner,
+            program.matrix[rows][:, self.columns].toarray() * self.width,
+        )
+        is_equality = (program.row_lower == program.row_upper)[rows]
+        limits = [
+            LinearConstraint(
+                matrix[part],
+                (program.row_lower[rows] - base)[part],
+                (program.row_upper[rows] - base)[part],
+            )
+            for part in (is_equality, ~is_equality)
+            if part.any()
+        ]
+        options = {
+            "maxiter": max(5, _MOST_TRIALS // (2 * len(start) + 2)),
+            "ftol": 1e-8,
+            "eps": 1e-5,
+        }
+        bounds = [(0, 1)] * len(start)
+        minimize(
+            lambda at: min(self.value(at) / unit, 1e3),
+            start,
+            method="SLSQP",
+            bounds=bounds,
+            constraints=limits,
+            options=options,
+        )
+
+    def polish(self) -> None:
+        """Steps along each axis, which get past the kinks that stop a gradient."""
+        step, stop = 0.05, self.trials + _MOST_TRIALS
+        while self.best and step > 1e-6 and self.trials < stop:
+            before = self.best[0]
+            for move in np.vstack([np.eye(len(self.low)), -np.eye(len(self.low))]) * step:
+                if ((place := (self.best[1] + move).clip(0, 1)) != self.best[1]).any():
+                    self.value(place)
+            step /= 1 if self.best[0] < before - 1e-7 * abs(before) else 4
+
+
+def search_locally(responder: Responder, point: Floats, columns: Ints, *, thorough: bool) -> None:
+    landscape, count = _Landscape(responder, point, columns), len(columns)
+    ideal = (point[columns] - landscape.low) / landscape.width
+    others = [np.zeros(count), *np.random.default_rng(0).random((_STARTS - 1, count))]
+    for start in [ideal, *others] if thorough else [ideal]:
+        landscape.descend(start)
+        if responder.record.bound >= responder.record.cutoff:
+            return
+    landscape.polish()
