@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import ndplang
 from ndplang.compiler.algebra import Algebra
+from ndplang.compiler.warnings import likely_slips
 from ndplang.errors import NdpError
 from ndplang.rewrites.chain import Lowered, lower, with_flow_rows
 from ndplang.sources import Origin, locate, read_model
@@ -55,10 +56,10 @@ class Model:
         """The comment that opens the model's file."""
         return self._declared.description
 
-    @property
+    @cached_property
     def warnings(self) -> list[str]:
         """What the compiler has to say that is no error."""
-        return list(self._lowered.algebra.notes)
+        return [*self._lowered.algebra.notes, *likely_slips(self._declared, self._lowered.program)]
 
     def solve(
         self,

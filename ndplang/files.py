@@ -2,23 +2,16 @@
 
 from __future__ import annotations
 
-import codecs
 import os
+import re
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
 from types import TracebackType
 
 from ndplang import limits
+from ndplang.encodings import CODE_PAGES, evident_encoding, likely_code_page
 from ndplang.errors import DataError, NdpError, Source, Span, suggest
-
-_BYTE_ORDER_MARKS = [
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
 
 
 def display(path: Path) -> str:
@@ -54,23 +47,42 @@ def read_bytes(path: Path, mention: Span | None = None) -> bytes:
         raise DataError(f"cannot read {name}: {reason}", mention) from None
 
 
-def decode(content: bytes, name: str, encoding: str | None = None, *, help: str) -> Source:
-    """Text with plain line ends. A byte-order mark overrules `encoding`, which defaults to UTF-8."""
-    marked = next((code for mark, code in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
-    encoding = marked or encoding or "utf-8"
+def decode(
+    content: bytes,
+    name: str,
+    encoding: str | None = None,
+    *,
+    help: str,
+    notes: list[str] | None = None,
+) -> Source:
+    """Text with plain line ends. What the bytes make evident overrules `encoding`.
+
+    Given `notes`, a file that is not UTF-8 is read in its likely code page, and a note says so.
+    """
+    stated = evident_encoding(content) or encoding
     try:
-        text = content.decode(encoding)
-    except LookupError:
-        raise DataError(f'there is no encoding "{encoding}"', help=help) from None
+        text = content.decode(stated or "utf-8")
     except UnicodeError as error:
+        if notes is not None and not stated and (page := likely_code_page(content)):
+            source = decode(content, name, page, help=help)
+            example = re.search(r"\w*[^\x00-\x7f]\w*", source.text)
+            notes.append(
+                f"{name} is not UTF-8, so it was read as {page} ({CODE_PAGES[page]}). If "
+                f'"{example and example[0][:40]}" looks wrong, {help}'
+            )
+            return source
         before = content[: getattr(error, "start", 0)]
-        damaged = Source(name, content.decode(encoding, errors="replace"))
-        raise DataError(
-            f"{name} is not {encoding.upper().removesuffix('-SIG')} text",
-            damaged.line(before.count(b"\n") + 1),
-            help=help,
-        ) from None
-    return Source(name, text.replace("\r\n", "\n").replace("\r", "\n"))
+        place = Source(name, content.decode(errors="replace")).line(before.count(b"\n") + 1)
+        kind = (stated or "utf-8").upper().removesuffix("-SIG")
+        raise DataError(f"{name} is not {kind} text", place, help=help) from None
+    except (LookupError, ValueError):
+        raise DataError(f'there is no encoding "{encoding}"', help=help) from None
+    return Source(
+        name,
+        re.sub("\r?\r?\n|\r", "\n", text.lstrip("\ufeff"))
+        if "\r" in text
+        else text.lstrip("\ufeff"),
+    )
 
 
 def require_writable(path: Path, inputs: Iterable[Path] = (), *, folder: bool = False) -> None:

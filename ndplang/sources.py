@@ -96,8 +96,10 @@ def read_model(origin: Origin) -> Algebra:
     from ndplang.syntax.parser import parse
 
     content, name = files.read_bytes(origin.path), files.display(origin.path)
-    source = files.decode(content, name, help="save the model as UTF-8")
+    notes: list[str] = []
+    source = files.decode(content, name, help="save the model as UTF-8", notes=notes)
     source = source._replace(text=unicodedata.normalize("NFC", source.text))
     algebra = compile_document(parse(source), origin.path.parent, origin.params, origin.tables)
     algebra.description = opening_comment(source.text)
+    algebra.notes[:0] = notes
     return algebra

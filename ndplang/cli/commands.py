@@ -7,7 +7,14 @@ import click
 
 import ndplang
 from ndplang.bundle import ASSUMPTIONS, bundled_models, copy_example, opening_comment
-from ndplang.cli.options import PATH, echo_json, json_option, load_model, takes_a_model
+from ndplang.cli.options import (
+    PATH,
+    echo_json,
+    echo_warnings,
+    json_option,
+    load_model,
+    takes_a_model,
+)
 from ndplang.errors import NdpError
 from ndplang.files import display, require_writable
 
@@ -160,10 +167,15 @@ def _print_assumptions(context: click.Context, _: click.Parameter, wanted: bool)
     callback=_print_assumptions,
     help="Print the bundled assumptions, to edit, and exit.",
 )
-def roads(inventory: Path, out: Path, assumptions: Path | None, nodes: Path | None) -> None:
+@click.option("--encoding", help="Such as cp1256, if the file's is in doubt.")
+@click.option(
+    "--decimal", type=click.Choice([".", ","]), help="The decimal mark, if it is in doubt."
+)
+def roads(inventory: Path, out: Path, **options: Any) -> None:
     """Turn a road inventory into cost tables."""
     require_writable(out, folder=True)
-    costs = ndplang.roads(inventory, assumptions=assumptions, nodes=nodes)
+    costs = ndplang.roads(inventory, **options)
+    echo_warnings(costs.warnings)
     costs.save(out)
     click.echo(f"{costs}\nwrote links.csv, improvements.csv and options.csv in {display(out)}")
 

@@ -63,9 +63,13 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, 
 
 def load_model(model: str, **settings: Any) -> Model:
     loaded: Model = ndplang.load(model, **settings)
-    for warning in loaded.warnings:
-        click.echo(f"warning: {warning}", err=True)
+    echo_warnings(loaded.warnings)
     return loaded
+
+
+def echo_warnings(warnings: list[str]) -> None:
+    for warning in warnings:
+        click.echo(f"warning: {warning}", err=True)
 
 
 def echo_json(content: Mapping[str, Any]) -> None:

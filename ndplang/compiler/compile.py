@@ -15,9 +15,9 @@ from ndplang.compiler.outline import outline, uses
 from ndplang.compiler.settings import setting_errors
 from ndplang.compiler.statements import StatementCompiler
 from ndplang.errors import NdpError, raise_together
-from ndplang.syntax.tree import Document, Statement
+from ndplang.syntax.tree import NODES_PER_LEVEL, Document, Statement
 
-_CALLS_PER_LEVEL = 12
+_CALLS_PER_LEVEL = 12 * NODES_PER_LEVEL
 
 
 def compile_document(

@@ -86,7 +86,7 @@ class Evaluator:
             return single if isinstance(single, Affine) else single.astype(float, copy=False)
         numbers = self.pool.numbers(single.codes)
         if (row := first(np.isnan(numbers))) is not None:
-            hint = "write a plain number, such as 1234.5"
+            hint = "write a plain number, such as 1234.5, with no unit; use one decimal mark throughout a column"
             raise self.label_error(single, row, "is not a number", node, frame, hint)
         return numbers
 

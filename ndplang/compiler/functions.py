@@ -12,6 +12,7 @@ from ndplang.affine import Affine
 from ndplang.arrays import Floats, Ints, Mask, first, group_any, group_max, group_sum
 from ndplang.compiler.arithmetic import Quantity, as_affine, require_defined, total
 from ndplang.compiler.frames import Frame
+from ndplang.compiler.sets import Set
 from ndplang.compiler.terms import Maximum, Pieces, Piecewise
 from ndplang.errors import ModelError
 from ndplang.labels import spell
@@ -62,6 +63,17 @@ def _count(evaluator: Evaluator, call: tree.Call, frame: Frame) -> Quantity:
 
 
 def _sum(evaluator: Evaluator, call: tree.Call, frame: Frame) -> Quantity:
+    if len(call.items) == 2 and isinstance(over := call.items[0], tree.Name | tree.Member):
+        name = over if isinstance(over, tree.Name) else over.items[-1]
+        if (
+            isinstance(evaluator.definitions.get(name.span.text), Set)
+            and name.span.text not in frame.names
+        ):
+            raise ModelError(
+                "the set comes after the term",
+                over.span,
+                help=f"write `sum(... for a in {name.span.text})`",
+            )
     parts: list[Quantity] = []
     for item in call.items:
         body, inner, owners = evaluator.spread(item, frame)

@@ -21,6 +21,12 @@ from ndplang.syntax import tree
 if TYPE_CHECKING:
     from ndplang.compiler.evaluator import Evaluator
 
+_HABITS = {
+    "range": "write a range as 1..4, with both ends included",
+    **dict.fromkeys(["len", "card"], "write count(...)"),
+    "pow": "write x^2",
+    "ln": "write log(...)",
+}
 CONSTANTS = {"inf": np.inf, "true": True, "false": False}
 
 
@@ -139,6 +145,8 @@ def named_set(evaluator: Evaluator, node: tree.Expression, frame: Frame) -> Set:
         definition = _definition(evaluator, node, frame)
         if isinstance(definition, Set):
             return definition
+    if isinstance(node, tree.Call) and node.name.text == "range":
+        raise ModelError("there is no range()", node.span, help=_HABITS["range"])
     raise ModelError(
         f"`{node.span.text}` is not a set",
         node.span,
@@ -151,7 +159,7 @@ def not_a_function(
 ) -> NdpError:
     name = node.name.text
     if name not in evaluator.declared and name not in frame.names:
-        hint = suggest(name, functions, "functions")
+        hint = _HABITS.get(name) or suggest(name, functions, "functions")
         return ModelError(f'unknown function "{name}"', node.name.span, help=hint)
     if name in functions:
         hint = f'the model\'s own "{name}" hides the built-in one; rename it'

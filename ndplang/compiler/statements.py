@@ -70,9 +70,11 @@ class StatementCompiler:
         }
         supplied = self.tables.get(name, self.folder / statement.text.text.replace("\\", "/"))
         if reader.is_path(supplied):
-            self.algebra.inputs[name] = Path(supplied)
+            self.algebra.inputs[name] = reader.split_sheet(Path(supplied))[0]
             mention = None if name in self.tables else statement.text.span
-            table = reader.read_table(Path(supplied), options, mention)
+            table = reader.read_table(
+                Path(supplied), [key.text for key in statement.key], options, mention
+            )
         else:
             table = reader.from_columns(name, supplied)
         self.algebra.notes += table.notes

@@ -18,11 +18,11 @@ from ndplang.highways import travel, works
 from ndplang.highways.assumptions import Assumptions, load_assumptions
 from ndplang.highways.capacity import service_flows
 from ndplang.highways.fit import Fit, choose_fit
-from ndplang.highways.inventory import Inventory, read_inventory
+from ndplang.highways.inventory import REQUIRED, Inventory, read_inventory
 from ndplang.highways.sections import Sections
 from ndplang.labels import Label, read_label, read_number
 from ndplang.report.spreadsheet import csv_bytes
-from ndplang.tables.reader import from_columns, is_path, read_table
+from ndplang.tables.reader import from_columns, is_path, read_table, split_sheet
 from ndplang.tables.table import Table, header_key
 
 Columns = dict[str, list[Any]]
@@ -71,6 +71,7 @@ class RoadCosts:
     links: Columns
     improvements: Columns
     options: Columns
+    warnings: list[str]
     _inputs: list[Path] = field(default_factory=list)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
@@ -95,12 +96,15 @@ def roads(
     *,
     assumptions: str | os.PathLike[str] | Mapping[str, Any] | None = None,
     nodes: Any = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
 ) -> RoadCosts:
     """Work out each road's capacity, travel costs and possible works, by the paper's cost model.
 
     `inventory` is a path, a dict of columns or a frame, and so is `nodes`, whose `node` and `name`
     columns name the works; by default it is the `nodes.csv` beside the inventory, if there is one.
     `assumptions` is a TOML file, or a dict of the same sections, that overrides the bundled ones.
+    `encoding` and `decimal` settle an ambiguous file.
     """
     changes = (
         assumptions
@@ -108,16 +112,28 @@ def roads(
         else Path(assumptions)
     )
     assumed = load_assumptions(changes)
-    stock = read_inventory(_table("inventory", inventory), assumed)
+    options = {
+        name: value for name, value in (("encoding", encoding), ("decimal", decimal)) if value
+    }
+    notes: list[str] = []
+
+    def table(name: str, given: Any, key: str) -> Table:
+        found = (
+            read_table(Path(given), [key], options) if is_path(given) else from_columns(name, given)
+        )
+        notes.extend(found.notes)
+        return found
+
+    stock = read_inventory(table("inventory", inventory, "link"), assumed)
     if (
         nodes is None
         and is_path(inventory)
         and (beside := Path(inventory).with_name("nodes.csv")).is_file()
     ):
-        nodes, places = beside, _table("nodes", beside)
+        nodes, places = beside, table("nodes", beside, "node")
         names = _place_names(places) if places.matches("node") and places.matches("name") else {}
     else:
-        names = {} if nodes is None else _place_names(_table("nodes", nodes))
+        names = {} if nodes is None else _place_names(table("nodes", nodes, "node"))
 
     features = np.column_stack([*stock.sections, stock.land_costs])
     _, firsts, type_of = np.unique(features, axis=0, return_index=True, return_inverse=True)
@@ -130,16 +146,13 @@ def roads(
         links=_links(stock, types),
         improvements=_improvements(stock, types),
         options=_options(stock, types, _road_names(stock, names)),
+        warnings=notes,
         _inputs=[
-            Path(given)
+            split_sheet(Path(given))[0]
             for given in (inventory, assumptions, nodes)
             if isinstance(given, str | os.PathLike)
         ],
     )
-
-
-def _table(name: str, given: Any) -> Table:
-    return read_table(Path(given), {}) if is_path(given) else from_columns(name, given)
 
 
 def _place_names(table: Table) -> dict[Label, str]:
@@ -184,11 +197,13 @@ def _links(stock: Inventory, types: list[RoadType]) -> Columns:
     }
     table = stock.table
     leading = {table.find(name): name for name in ("link", "from", "to", "length")}
+    known = {table.find(name): name for name in REQUIRED}
     columns: Columns = {
         name: list(map(_typed, table.columns[k])) for k, name in leading.items()
     } | computed
     for k, header in enumerate(table.headers):
         if k not in leading and (header or any(table.columns[k])):
+            header = known.get(k, header)
             while not header or header_key(header) in map(header_key, columns):
                 header += "_input"
             columns[header] = list(map(_typed, table.columns[k]))

@@ -58,7 +58,7 @@ def with_curves(program: Program, terms: list[Congestion], columns: Ints) -> Pro
             heaviest, group_max(matrix.indices, np.abs(matrix.data), program.width)
         )
     units = np.ones(program.width)
-    units[own] = 1 / np.where(heaviest[own] > 0, heaviest[own], 1.0)
+    units[own] = 1 / np.where(heaviest[own] > 1e-290, heaviest[own], 1.0)
     powers = np.concatenate([term.powers for term in terms])
     curves = Curves(
         own, matrices[0], x.constant, matrices[1], c.constant, powers, np.ones(len(own))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from functools import cache
 from typing import Any, TypeVar
 
@@ -11,13 +12,32 @@ from lark.visitors import Transformer_NonRecursive
 
 from ndplang import limits
 from ndplang.bundle import ROOT
-from ndplang.errors import Source, Span
+from ndplang.errors import NdpError, Source, Span, raise_together
 from ndplang.syntax import tree
 from ndplang.syntax.slips import explain
 from ndplang.syntax.tree import Expression, FlowClause, Statement
 
 _Chain = TypeVar("_Chain", bound=tree.Chain)
 Parts = list[Any]
+
+_MOST_ERRORS = 10
+_NESTING_ADVICE = "name some of its parts with let or param"
+_PLAIN = {
+    "≤": "<=",
+    "≥": ">=",
+    "≠": "!=",
+    "−": "-",
+    "–": "-",
+    "×": "*",
+    "·": "*",
+    "÷": "/",
+    "→": "->",
+    "↔": "<->",
+}
+
+
+def _sign(token: Token) -> str:
+    return _PLAIN.get(token, str(token))
 
 
 @cache
@@ -27,16 +47,33 @@ def _lark() -> Lark:
 
 
 def parse(source: Source) -> tree.Document:
-    try:
-        parsed = _lark().parse(source.text)
-    except UnexpectedInput as error:
-        raise explain(source, error) from None
+    _require_shallow_brackets(source)
+    text: str | None = source.text
+    errors: list[NdpError] = []
+    while text is not None and len(errors) < _MOST_ERRORS:
+        try:
+            parsed = _lark().parse(text)
+            break
+        except UnexpectedInput as error:
+            report, text = explain(source, text, error)
+            errors.append(report)
+    raise_together(errors)
     builder = _TreeBuilder(source)
     document: tree.Document = builder.transform(parsed)
     if builder.deepest:
-        advice = "name some of its parts with let or param"
-        limits.NESTING.enforce(builder.deepest.depth, "this nesting", builder.deepest.span, advice)
+        depth = builder.deepest.depth / tree.NODES_PER_LEVEL
+        limits.NESTING.enforce(depth, "this nesting", builder.deepest.span, _NESTING_ADVICE)
     return document
+
+
+def _require_shallow_brackets(source: Source) -> None:
+    depth, most = 0, limits.NESTING.value
+    for match in re.finditer(r'"[^"\n]*"|#.*|([(\[])|([)\]])', source.text):
+        depth += bool(match[1]) - bool(match[2])
+        if depth > most:
+            limits.NESTING.enforce(
+                depth, "this nesting", Span(source, *match.span()), _NESTING_ADVICE
+            )
 
 
 @v_args(meta=True)
@@ -58,7 +95,7 @@ class _TreeBuilder(Transformer_NonRecursive[Token, Any]):
         return Span(self._source, place.start_pos or 0, place.end_pos or 0)
 
     def _chain(self, kind: type[_Chain], meta: Meta, parts: Parts, opening: str) -> _Chain:
-        return kind(self._span(meta), parts[::2], [opening, *map(str, parts[1::2])])
+        return kind(self._span(meta), parts[::2], [opening, *map(_sign, parts[1::2])])
 
     def start(self, meta: Meta, parts: Parts) -> tree.Document:
         blocks = [part for part in parts if isinstance(part, tree.Block)]
@@ -97,16 +134,16 @@ class _TreeBuilder(Transformer_NonRecursive[Token, Any]):
         return Statement(self._span(meta), "flow", parts[0], parts[1], flow=parts[2:])
 
     def attribute(self, meta: Meta, parts: Parts) -> tree.Attribute:
-        return tree.Attribute(self._span(meta), str(parts[0]), parts[1] if parts[1:] else None)
+        return tree.Attribute(self._span(meta), _sign(parts[0]), parts[1] if parts[1:] else None)
 
     def link(self, meta: Meta, parts: Parts) -> FlowClause:
-        return FlowClause(self._span(meta), "link", parts[::2], arrow=str(parts[1]))
+        return FlowClause(self._span(meta), "link", parts[::2], arrow=_sign(parts[1]))
 
     def demand(self, meta: Meta, parts: Parts) -> FlowClause:
         origin, arrow, destination, generated = parts
         volume, clauses = _unwrap(generated)
         items = [origin, destination, volume]
-        return FlowClause(self._span(meta), "demand", items, clauses, str(arrow))
+        return FlowClause(self._span(meta), "demand", items, clauses, _sign(arrow))
 
     def no_through(self, meta: Meta, parts: Parts) -> FlowClause:
         node, clauses = _unwrap(parts[0])
@@ -164,7 +201,7 @@ class _TreeBuilder(Transformer_NonRecursive[Token, Any]):
         return self._chain(tree.Product, meta, parts, "*")
 
     def signed(self, meta: Meta, parts: Parts) -> Expression:
-        return tree.Sum(self._span(meta), parts[1:], [str(parts[0])])
+        return tree.Sum(self._span(meta), parts[1:], [_sign(parts[0])])
 
     def power(self, meta: Meta, parts: Parts) -> Expression:
         return tree.Power(self._span(meta), parts)

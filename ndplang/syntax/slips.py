@@ -42,30 +42,121 @@ class _Slip(NamedTuple):
     before: str = ""
 
 
+_CONSTRAINT = "write `subject to name: left <= right`"
 _SLIPS = [
     _Slip(";", "statements do not end with a semicolon", 'delete the ";"'),
     _Slip(
-        r"s\.t\.|st\b|subj\b|subject_to\b|constraint\b",
+        r"s\.t\.|st\b|subj\b|subject_to\b|constraints?\b|(?i:equations?)\b",
         "a constraint starts with `subject to`",
-        "write `subject to name: left <= right`",
+        _CONSTRAINT,
     ),
     _Slip(r"\*", '"**" is not an operator', 'write a power with "^"', before=r"\*\Z"),
+    _Slip(r"[/*]", "a comment starts with #", 'write "#" before each line of it', before=r"/\Z"),
     _Slip(
-        r"=[<>]",
-        "the signs of this comparison are the wrong way round",
-        'write "<=" or ">="',
+        r"//|/\*|%|\*(?= +[A-Za-z]+ )",
+        "a comment starts with #",
+        'write "#" before each line of it',
+        before=r"(\A|\n)\s*\Z",
+    ),
+    _Slip(r"%|mod\b", "there is no remainder operator", "write `a - b * floor(a / b)`"),
+    _Slip(r"=[elgELG]=", "this is how GAMS compares", 'write "==", "<=" or ">="'),
+    _Slip(r"=[<>]", "the signs of this comparison are the wrong way round", 'write "<=" or ">="'),
+    _Slip(r">", '"<>" is not an operator', 'write "!="', before=r"<\Z"),
+    _Slip(r":=", 'a name is defined with a plain "="', 'write "=" in place of ":="'),
+    _Slip(r"&&?|\|\||!(?!=)", "logic is written in words", "write `and`, `or` or `not`"),
+    _Slip(r"\|", "bars do not take an absolute value", "write abs(...)"),
+    _Slip(
+        r"=(?!=)",
+        "a variable has bounds, not a value",
+        "write `>= lo, <= hi`, or name an expression with `let`",
+        before=r"^var\b[^\n]*\Z",
     ),
     _Slip(
         r"=(?!=)",
         'a single "=" defines a name; it does not compare',
         'write "==" to say that two things are equal',
-        before=r"(^subject\s+to|^check|\bif)\b[^=]",
+        before=r"(^subject\s+to|^check)[^:]*:|\bif\b[^\]]*\Z",
+    ),
+    _Slip(
+        r":",
+        "an objective has no name",
+        "write `minimize` and then the expression",
+        before=r"^m..imize\s*\w*\s*\Z",
+    ),
+    _Slip(
+        r":",
+        "a block opens with a brace",
+        "write `upper { ... }`",
+        before=r"\b(upper|lower)\s*\w*\s*\Z",
+    ),
+    _Slip(
+        r"[{(]",
+        "an index goes in square brackets",
+        "write `name[a in links]`",
+        before=r"^(var|param|let|flow|table|subject\s+to)\s+\w+\s*\Z",
+    ),
+    _Slip(
+        r"[\],]",
+        "an index needs a name for its member",
+        "write `[a in links]`",
+        before=r"^(var|param|let|flow|subject\s+to)\s+\w+\s*\[\s*\w+\s*\Z",
     ),
     _Slip(
         r"\S+",
         "a constraint needs a name and a colon",
-        "write `subject to name: left <= right`",
+        _CONSTRAINT,
         before=r"^subject\s+to\s*\w*\s*(\[[^\]]*\]\s*)?\Z",
+    ),
+    _Slip(
+        r"\{|\w+",
+        "the set comes after the term",
+        "write `sum(x[a] for a in links)`",
+        before=r"\b(sum|max|min)\s*(\(\s*\w+\s+in\s+\w+\s*\)\s*)?\Z",
+    ),
+    _Slip(
+        r"\[",
+        "a list goes in braces, and a generator needs no brackets",
+        "write `{1, 2, 3}`, or `sum(x[a] for a in links)`",
+        before=r"(=|\(|\bin)\s*\Z",
+    ),
+    _Slip(
+        r"\[", "several subscripts share one pair of brackets", "write `x[i, j]`", before=r"\]\Z"
+    ),
+    _Slip(
+        r"(where|when|forall|with)\b|:|\$",
+        "a filter starts with `if`",
+        "write `for a in links if a.toll > 0`",
+        before=r"\bin\s+\w+\s*\Z",
+    ),
+    _Slip(
+        r"for(all)?\b",
+        "a constraint's index goes after its name",
+        "write `subject to name[a in links]: ...`",
+        before=r"^subject\s+to",
+    ),
+    _Slip(
+        r"from\b",
+        "a table needs a key",
+        'write `table links[link] from "links.csv"`',
+        before=r"^table\s+\w+\s*\Z",
+    ),
+    _Slip(
+        r"[^\s\"']+",
+        "a path goes in double quotes",
+        'write `from "links.csv"`',
+        before=r"^table\b.*\bfrom\s*\Z",
+    ),
+    _Slip(
+        r"in\b",
+        "a variable's range is two bounds",
+        "write `>= 0, <= 10`",
+        before=r"^var\s+\w+\s*(\[[^\]]*\]\s*)?\Z",
+    ),
+    _Slip(
+        r"\w+",
+        "each variable has its own statement",
+        "write `var x var y`; after a comma comes a bound, `integer` or `binary`",
+        before=r"^var\s+\w+\s*,\s*\Z",
     ),
     _Slip(
         r"\"",
@@ -73,19 +164,90 @@ _SLIPS = [
         "end it with a double quote on the same line",
         before=r"(\bfrom|[=(,{.\[])\s*\Z",
     ),
-    _Slip(r"'[^'\n]*'?", "a text goes in double quotes", "write \"...\" in place of '...'"),
+    _Slip(
+        r"['‘’«][^'‘’»\n]*['‘’»]?",
+        "a text goes in double quotes",
+        'write "..." with straight double quotes',
+    ),
+    _Slip(
+        r"[^\W\d]\w*|\(",
+        "a product needs its sign",
+        'write "*" between the two',
+        before=r"((?<![\w.])[0-9.]+ ?|\))\Z",
+    ),
+    _Slip(
+        r",[0-9]+|[0-9]+",
+        "a number has a decimal point, and no thousands separator",
+        "write it as 1234.5",
+        before=r"[0-9][, ]?\Z",
+    ),
+    _Slip(r"\\", "a statement may run over several lines as it is", "delete the backslash"),
+    _Slip(
+        r"\w+(?= *=[^=])",
+        "a definition starts with a keyword",
+        "write `param name = ...` for data, or `let name = ...`",
+        before=r"(\A|\n)\s*\Z",
+    ),
 ]
+_SYNONYMS = {
+    "min": "minimize",
+    "max": "maximize",
+    "leader": "upper",
+    "follower": "lower",
+    "int": "integer",
+    "bin": "binary",
+    "bool": "binary",
+    "variable": "var",
+    "variables": "var",
+    "parameter": "param",
+    "scalar": "param",
+    "sets": "set",
+    "positive": ">= 0",
+    "nonnegative": ">= 0",
+}
 
 
-def explain(source: Source, error: UnexpectedInput) -> ModelError:
-    text = source.text
+def explain(source: Source, text: str, error: UnexpectedInput) -> tuple[ModelError, str | None]:
+    """The error, and `text` with the fault blanked out if the rest can be parsed for more."""
     at_end = isinstance(error, UnexpectedToken) and error.token.type == "$END"
     code = re.sub(r'"[^"\n]*"|#.*', lambda match: _blanked(match[0]), text)
     position = len(code.rstrip()) if at_end else error.pos_in_stream or 0
-    before = _statement_before(code, position)
+    report = _recognise(source, code, position, at_end, error)
+    if text[position : position + 1] == ";":
+        return report, _without(text, code, ";")
+    start = position - len(_statement_before(code, position))
+    if "\n" in code[start:position] and not code[:position].rpartition("\n")[2].strip():
+        start = position  # the line before may well be complete
+    following = _STATEMENT.search(code, position + 1)
+    stop = following.start() if following else len(code)
+    stop = start + len(
+        re.sub(r"(\s*(\}|\b(upper|lower)\b[^{\n]*\{))*\s*\Z", "", code[start:stop][:5000])
+    )
+    stretch = code[start:stop]
+    if (
+        at_end
+        or stop <= position
+        or stretch.count("{") != stretch.count("}")
+        or "never closed" in report.message
+    ):
+        return report, None
+    return report, text[:start] + re.sub(r"[^\n]", " ", stretch) + text[stop:]
+
+
+def _without(text: str, code: str, sign: str) -> str:
+    return "".join(
+        " " if other == sign else letter for letter, other in zip(text, code, strict=True)
+    )
+
+
+def _recognise(
+    source: Source, code: str, position: int, at_end: bool, error: UnexpectedInput
+) -> ModelError:
+    text, before = source.text, _statement_before(code, position)
+    before = before if len(before) < 400 else f"{before[:200]} {before[-200:]}"
     for slip in _SLIPS if not at_end else ():
         found = re.compile(slip.here).match(text, position)
-        if found and re.search(slip.before, before):
+        if found and not _starts_statement(found[0]) and re.search(slip.before, before):
             return ModelError(slip.message, Span(source, *found.span()), help=slip.help)
 
     token = re.compile(r"\w+|.?").match(text, position)
@@ -104,6 +266,10 @@ def explain(source: Source, error: UnexpectedInput) -> ModelError:
                 span,
                 help=f'add "{_CLOSERS[bracket]}" {"at the end" if at_end else f"before `{word}`"}',
             )
+    if word in _CLOSERS.values() and opener is None:
+        return ModelError(
+            f'this "{word}" closes nothing', span, help="delete it, or open it earlier"
+        )
     if at_end:
         return ModelError("the model ends too soon", span, help=_describe(expected))
     if not word.isascii() and not word[0].isalnum():
@@ -111,6 +277,7 @@ def explain(source: Source, error: UnexpectedInput) -> ModelError:
         return ModelError(f'unexpected character "{word}" ({name})', span, help="retype it")
     keywords = [_KEYWORDS.get(name, name[1:].lower()) for name in expected if _is_keyword(name)]
     near = suggest(word, keywords) if word.isidentifier() else ""
+    near = f'did you mean "{_SYNONYMS[word.lower()]}"?' if word.lower() in _SYNONYMS else near
     hint = near if near.startswith("did you mean") else _describe(expected)
     return ModelError(f'unexpected "{word}"', span, help=hint)
 

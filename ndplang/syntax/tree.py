@@ -8,6 +8,8 @@ from typing import NamedTuple, TypeAlias
 
 from ndplang.errors import Source, Span
 
+NODES_PER_LEVEL = 4  # of depth, that one pair of brackets may well hold: max(1 + 2 * -x)
+
 
 @dataclass(eq=False, repr=False)
 class Expression:

@@ -1,54 +1,69 @@
-"""CSV text to a table."""
+"""CSV text to a grid of cells."""
 
 import csv
 import io
 import re
-import unicodedata
+from collections.abc import Sequence
 
 from ndplang.errors import DataError, Source
-from ndplang.tables.table import Table
+from ndplang.tables.grid import Grid, clean
+
+_SEPARATORS = ",;\t|"
+_SAMPLE = 50_000  # characters in which to recognise the separator
+_END = "\x1e"  # a last row that a quote left open would swallow
 
 
-def read_delimited(source: Source, separator: str | None, decimal: str | None) -> Table:
-    separator = separator or _separator_of(source.text.lstrip().partition("\n")[0])
-    reader = csv.reader(io.StringIO(source.text), delimiter=separator, skipinitialspace=True)
-    rows, lines, line = [], [], 1
+def read_delimited(source: Source, keys: Sequence[str], separator: str | None) -> tuple[Grid, str]:
+    """The grid, and the separator that it has."""
+    text = source.text.rstrip("\x1a")
+    if declared := re.match(r'(?i)"?sep=(.)"?[,;\t]*(?=\n)', text):
+        text, separator = text[declared.end() :], separator or declared[1]
+    if separator in (None, '"', " "):
+        sample = text[: text.rfind("\n", 0, _SAMPLE) + 1] if len(text) > _SAMPLE else text
+        separator = max(_SEPARATORS, key=lambda mark: _fitness(source, sample or text, keys, mark))
+    assert separator
+    return _grid(source, text, separator), separator
+
+
+def _fitness(source: Source, sample: str, keys: Sequence[str], separator: str) -> tuple[int, ...]:
+    try:
+        grid = _grid(source, sample, separator, is_whole=False)
+    except DataError:
+        return (-1,)
+    top = grid.header_row(keys)
+    rows = grid.rows[top or 0 :] or [[]]
+    if top is None:
+        widths = [len(row) for row in rows if len(row) > 1]
+        usual = max(set(widths), key=widths.count, default=0)
+        return (int(len(keys) == 2 and bool(grid.matrix_corner())), 0, widths.count(usual), usual)
+    return (2, len(rows[0]), all(len(row) <= len(rows[0]) for row in rows))
+
+
+def _grid(source: Source, text: str, separator: str, *, is_whole: bool = True) -> Grid:
+    reader = csv.reader(io.StringIO(f"{text}\n{_END}"), delimiter=separator, skipinitialspace=True)
+    rows, lines, line, has_quotes = [], [], 1, '"' in text
     try:
         for row in reader:
-            if any(map(str.strip, row)):
-                rows.append(row)
+            if (
+                has_quotes
+                and is_whole
+                and reader.line_num > line
+                and _swallows_rows(row, separator)
+            ):
+                raise csv.Error("a quote opens here and runs on over other rows")
+            if any(cells := list(map(clean, row))):
+                rows.append(cells)
                 lines.append(line)
             line = reader.line_num + 1
     except csv.Error as error:
+        hint = "close the quote, or double it if it belongs to the text"
         raise DataError(
-            f"{source.name}, row {line}: {error}", source.line(line), help="look for a lone quote"
+            f"{source.name}, row {line}: {error}", source.line(line), help=hint
         ) from None
-    if not rows:
-        raise DataError(f"{source.name} is empty", help="its first row must name the columns")
-
-    headers = [unicodedata.normalize("NFC", header.strip()) for header in rows[0]]
-    for row, line in zip(rows, lines, strict=True):
-        if len(row) > len(headers) and any(map(str.strip, row[len(headers) :])):
-            raise DataError(
-                f"{source.name}, row {line} has {len(row)} cells, but there are "
-                f"{len(headers)} headers",
-                source.line(line),
-                help=f'put double quotes around any cell that holds "{separator}"',
-            )
-        row += [""] * (len(headers) - len(row))
-    columns = [[_unguarded(row[k].strip()) for row in rows[1:]] for k in range(len(headers))]
-    if decimal == ",":
-        columns = [[_DECIMAL_COMMA.sub(r"\1.\2", cell) for cell in column] for column in columns]
-    return Table(source.name, headers, columns, lines[1:], source)
+    return Grid(source.name, rows, lines, source)
 
 
-def _unguarded(cell: str) -> str:
-    """Undo the quote that keeps a spreadsheet from running a label as a formula."""
-    return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell
-
-
-_DECIMAL_COMMA = re.compile(r"^([+-]?[0-9]*),([0-9]+(?:[eE][+-]?[0-9]+)?)$")
-
-
-def _separator_of(header: str) -> str:
-    return max(",;\t", key=re.sub(r'"[^"]*"', "", header).count)
+def _swallows_rows(row: list[str], separator: str) -> bool:
+    """A cell may hold line breaks, but not what looks like a whole row."""
+    inside = sum(cell.count(separator) for cell in row if "\n" in cell)
+    return row[-1].endswith(_END) or inside >= max(2, len(row) - 1)

@@ -2,34 +2,59 @@
 
 import math
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from ndplang import files
 from ndplang.errors import DataError, Span
 from ndplang.tables.delimited import read_delimited
+from ndplang.tables.numbers import normalise
 from ndplang.tables.table import Table
 from ndplang.tables.tntp import is_tntp, read_tntp
 
 OPTIONS = ("encoding", "decimal", "separator")
 
 
-def read_table(path: Path, options: Mapping[str, str], mention: Span | None = None) -> Table:
+def split_sheet(path: Path) -> tuple[Path, str | None]:
+    """`book.xlsx#Trips` is a sheet of a file, unless a file has that very name."""
+    named = re.fullmatch(r"(.+?\.xls[xm])#(.*)", path.name, re.IGNORECASE)
+    return (path.with_name(named[1]), named[2]) if named and not path.exists() else (path, None)
+
+
+def read_table(
+    path: Path, keys: Sequence[str], options: Mapping[str, str], mention: Span | None = None
+) -> Table:
+    """`keys` are headers that the table must have. They tell its header row from a title."""
     decimal, separator = options.get("decimal"), options.get("separator")
     if decimal not in (None, ".", ","):
-        raise DataError(f'decimal must be "." or ",", not "{decimal}"', mention)
+        raise DataError(f'decimal cannot be "{decimal}"', mention, help='write "." or ","')
     separator = "\t" if separator in ("tab", "\\t") else separator
     if separator is not None and (len(separator) != 1 or separator in '" '):
-        raise DataError(f'separator must be one sign or "tab", not "{separator}"', mention)
-    source = files.decode(
-        files.read_bytes(path, mention),
-        files.display(path),
-        options.get("encoding"),
-        help='save it as "CSV UTF-8", or name its encoding after the path: `with encoding = '
-        '"cp1252"` for Western European Windows, "cp1256" for Arabic',
-    )
-    return read_tntp(source) if is_tntp(source.text) else read_delimited(source, separator, decimal)
+        raise DataError(
+            f'separator cannot be "{separator}"', mention, help='write one sign, or "tab"'
+        )
+    path, sheet = split_sheet(path)
+    content, name, notes = files.read_bytes(path, mention), files.display(path), list[str]()
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise DataError(
+            f"{name} is an old or encrypted workbook", mention, help="save it as .xlsx or CSV"
+        )
+    if content.startswith(b"PK\x03\x04"):
+        from ndplang.tables.workbook import read_workbook
+
+        grid, separator = read_workbook(content, name, sheet, keys, mention), ""
+    else:
+        hint = 'save it as "CSV UTF-8", or name its encoding: `with encoding = "cp1256"` (--encoding in ndp roads)'
+        source = files.decode(content, name, options.get("encoding"), help=hint, notes=notes)
+        if is_tntp(source.text):
+            return read_tntp(source)
+        grid, separator = read_delimited(source, keys, separator)
+    table = grid.table(keys)
+    table.notes.extend(notes)
+    table.ambiguous.update(normalise(table.columns, separator, decimal))
+    return table
 
 
 def is_path(supplied: object) -> bool:

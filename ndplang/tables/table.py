@@ -8,8 +8,8 @@ from ndplang.errors import DataError, Source, Span, suggest
 
 
 def header_key(header: str) -> str:
-    """Headers match whatever their case and spacing."""
-    return " ".join(unicodedata.normalize("NFC", header).casefold().split())
+    """Headers match whatever their case, and with spaces for underscores."""
+    return " ".join(unicodedata.normalize("NFC", header).casefold().replace("_", " ").split())
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +20,9 @@ class Table:
     lines: Sequence[int]  # each row's number, as an editor or spreadsheet shows it
     source: Source | None = None
     notes: list[str] = field(default_factory=list)  # warnings
+    # By column: a cell that could be either of two numbers. That matters only if the column is used.
+    ambiguous: dict[int, tuple[str, list[str]]] = field(default_factory=dict)
+    is_matrix: bool = False  # its last column takes the first name that it is asked for by
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -32,6 +35,8 @@ class Table:
     def find(self, header: str, mention: Span | None = None, called: str | None = None) -> int:
         """The position of a column. `mention` is where the model asks for it."""
         found = self.matches(header)
+        if not found and self.is_matrix and not self.headers[-1]:
+            self.headers[-1], found = header, [len(self.headers) - 1]
         if len(found) > 1:
             raise DataError(
                 f'{self.name} has {len(found)} columns headed "{header}"',
@@ -43,6 +48,16 @@ class Table:
                 f'{called or self.name} has no column "{header}"',
                 mention,
                 help=suggest(header, filter(None, self.headers), f"columns of {self.name}"),
+            )
+        if found[0] in self.ambiguous:
+            cell, readings = self.ambiguous[found[0]]
+            row = self.columns[found[0]].index(cell)
+            raise DataError(
+                f'{self.place(row, found[0])}: "{cell}" could be {" or ".join(readings)}',
+                self.span(row),
+                mention,
+                help='name the decimal mark after the path, `with decimal = ","` or `with decimal = "."` '
+                "(--decimal in ndp roads), or save the numbers without thousands separators",
             )
         return found[0]
 

@@ -1,0 +1,80 @@
+"""Numbers as a locale writes them, to plain ones. A cell that could be two numbers is never guessed."""
+
+import re
+
+_DIGITS = str.maketrans("٠١٢٣٤٥٦٧٨٩۰۱۲۳۴۵۶۷۸۹−–\xa0\u202f\u2009’٬", "01234567890123456789--   ''")
+_NUMERIC = re.compile(r"[+-]?[0-9.,٫][0-9.,٫' ]*([eE][+-]?[0-9]+)?")
+_PLAIN = re.compile(r"[^,'\s\x80-\U0010ffff]*")
+
+
+def _style(decimal: str, group: str) -> re.Pattern[str]:
+    grouped = rf"[1-9][0-9]{{0,2}}(?P<mark>[{group}' ])[0-9]{{3}}(?:(?P=mark)[0-9]{{3}})*"
+    return re.compile(
+        rf"(?P<whole>[+-]?(?:{grouped}|[0-9]*))(?:[{decimal}٫](?P<part>[0-9]*))?(?P<power>[eE].*)?"
+    )
+
+
+_STYLES = {".": _style(".", ","), ",": _style(",", ".")}
+
+
+def _read(cell: str, decimal: str) -> str | None:
+    if not (match := _STYLES[decimal].fullmatch(cell)) or not re.search("[0-9]", cell):
+        return None
+    part = "" if match["part"] is None else f".{match['part']}"
+    return re.sub("[.,' ]", "", match["whole"]) + part + (match["power"] or "")
+
+
+class _Column:
+    """The cells that look like numbers, as each decimal mark would read them."""
+
+    def __init__(self, cells: list[str]) -> None:
+        self.readings: dict[str, dict[str, str | None]] = {}
+        for cell in dict.fromkeys(cells):
+            if not (cell.isascii() and cell.isdigit()) and _NUMERIC.fullmatch(
+                text := cell.translate(_DIGITS)
+            ):
+                self.readings[cell] = {mark: _read(text, mark) for mark in _STYLES}
+        self.fits = {mark for mark in _STYLES if all(r[mark] for r in self.readings.values())}
+        self.doubtful = next((cell for cell, r in self.readings.items() if r["."] != r[","]), None)
+
+
+def normalise(
+    columns: list[list[str]], separator: str, decimal: str | None
+) -> dict[int, tuple[str, list[str]]]:
+    """Rewrite the columns in place. A workbook has no separator.
+
+    For each that is ambiguous, give a cell and its two readings."""
+    if (
+        not decimal
+        and separator != ";"
+        and all(_PLAIN.fullmatch("".join(column)) for column in columns)
+    ):
+        return {}
+    studied = [_Column(column) for column in columns]
+    shown = {mark for column in studied if len(column.fits) == 1 for mark in column.fits}
+    ambiguous = {}
+    for k, column in enumerate(studied):
+        mark = decimal or _mark(column, shown, separator)
+        if not separator and not any("," in cell for cell in column.readings):
+            mark = "."  # a workbook's numbers have no locale; only its texts do
+        if mark is None and column.fits and column.doubtful:
+            ambiguous[k] = (
+                column.doubtful,
+                [str(text) for text in column.readings[column.doubtful].values()],
+            )
+        elif mark is not None:
+            plain = {cell: readings[mark] for cell, readings in column.readings.items()}
+            columns[k] = [plain.get(cell) or cell for cell in columns[k]]
+    return ambiguous
+
+
+def _mark(column: _Column, shown: set[str], separator: str) -> str | None:
+    """A column's own cells decide first, then the other columns', unless the separator says otherwise."""
+    if len(column.fits) < 2 or not column.doubtful:
+        return max(column.fits, default=None)
+    has_comma = any("," in cell for cell in column.readings)
+    if shown == {","}:
+        return None if separator == "," and not has_comma else ","
+    if shown == {"."}:
+        return None if separator == ";" and has_comma else "."
+    return "." if not shown and separator != ";" and not has_comma else None
