@@ -9,25 +9,40 @@ from typing import TYPE_CHECKING
 from ndplang.errors import DataError, LimitError, ModelError, NdpError, UnsupportedError
 
 if TYPE_CHECKING:
-    from ndplang.api import Model, load
+    from ndplang.api import Model, load, loads
     from ndplang.highways.pipeline import roads
-    from ndplang.result import Result
+    from ndplang.matrices import Matrices
+    from ndplang.result import Result, Values
+    from ndplang.verification import Verdict
 
 __version__ = "0.1.0"
 __all__ = [
     "DataError",
     "LimitError",
+    "Matrices",
     "Model",
     "ModelError",
     "NdpError",
     "Result",
     "UnsupportedError",
+    "Values",
+    "Verdict",
     "load",
+    "loads",
     "roads",
 ]
 
 # Loaded on first use, so that `ndp --help` does not wait for numpy.
-_HOMES = {"Model": "api", "load": "api", "Result": "result", "roads": "highways.pipeline"}
+_HOMES = {
+    "Model": "api",
+    "load": "api",
+    "loads": "api",
+    "Matrices": "matrices",
+    "Values": "result",
+    "Verdict": "verification",
+    "Result": "result",
+    "roads": "highways.pipeline",
+}
 
 
 def __getattr__(name: str) -> object:

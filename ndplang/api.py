@@ -9,13 +9,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import ndplang
-from ndplang.compiler.algebra import Algebra
+from ndplang import files
 from ndplang.compiler.warnings import likely_slips
 from ndplang.errors import NdpError
 from ndplang.rewrites.chain import Lowered, lower, with_flow_rows
 from ndplang.sources import Origin, locate, read_model
 
 if TYPE_CHECKING:
+    from ndplang.matrices import Matrices
     from ndplang.result import Result
     from ndplang.verification import Verdict
 
@@ -36,20 +37,33 @@ def load(
     or a pandas or polars frame. `aux` names an MPS file's AUX file, if it does not lie beside it.
     `piecewise="bilevel"` writes the leader's non-convex `piecewise` costs as a lower level.
     """
-    if piecewise not in ("binary", "bilevel"):
-        raise NdpError(f"piecewise cannot be {piecewise!r}", help='write "binary" or "bilevel"')
-    origin = locate(model, params or {}, tables or {}, aux)
-    return Model(origin, read_model(origin), piecewise)
+    return Model(locate(model, params or {}, tables or {}, aux), piecewise)
+
+
+def loads(
+    text: str,
+    *,
+    params: Mapping[str, object] | None = None,
+    tables: Mapping[str, Any] | None = None,
+    piecewise: str = "binary",
+) -> Model:
+    """Compile a model from its text. Paths in it start from the working directory."""
+    with files.through({"model.ndp": text.encode(errors="replace")}):
+        return load("model.ndp", params=params, tables=tables, piecewise=piecewise)
 
 
 class Model:
-    """A compiled model. Make one with `load`."""
+    """A compiled model. Make one with `load` or `loads`."""
 
-    def __init__(self, origin: Origin, algebra: Algebra, piecewise: str) -> None:
-        self._piecewise = piecewise
-        self._origin = origin
-        self._declared = algebra
-        self._lowered: Lowered = lower(with_flow_rows(algebra), by_follower=piecewise == "bilevel")
+    def __init__(self, origin: Origin, piecewise: str) -> None:
+        if piecewise not in ("binary", "bilevel"):
+            raise NdpError(f"piecewise cannot be {piecewise!r}", help='write "binary" or "bilevel"')
+        self._origin, self._piecewise, self._contents = origin, piecewise, files.remembered()
+        with files.through(self._contents):
+            self._declared = read_model(origin)
+        self._lowered: Lowered = lower(
+            with_flow_rows(self._declared), by_follower=piecewise == "bilevel"
+        )
 
     @property
     def description(self) -> str:
@@ -76,11 +90,21 @@ class Model:
         """
         from ndplang.solving import solve_model
 
+        self._require_limits(gap, time_limit)
+        return solve_model(self, gap, time_limit, worst_case, progress)
+
+    @staticmethod
+    def _require_limits(gap: float, time_limit: float | None) -> None:
         if not 0 <= gap < float("inf"):
             raise NdpError(f"the gap cannot be {gap}", help="give a fraction, such as 1e-4")
         if time_limit is not None and not time_limit >= 0:
             raise NdpError(f"the time limit cannot be {time_limit}", help="give it in seconds")
-        return solve_model(self, gap, time_limit, worst_case, progress)
+
+    def matrices(self) -> Matrices:
+        """A copy of the compiled arrays, helper columns and rows included."""
+        from ndplang.matrices import matrices_of
+
+        return matrices_of(self._lowered.program)
 
     def write(
         self, path: PathLike, *, form: str = "bilevel", big_m: float | None = None, pieces: int = 32
@@ -116,6 +140,16 @@ class Model:
     @cached_property
     def _inputs(self) -> list[Path]:
         return [*self._origin.files, *self._declared.inputs.values()]
+
+    @property
+    def _digests(self) -> list[tuple[str, str]]:
+        """The name and SHA-256 of each file, as it was read."""
+        from hashlib import sha256
+
+        return [
+            (Path(path).name, sha256(content).hexdigest())
+            for path, content in self._contents.items()
+        ]
 
     def _provenance(self) -> dict[str, Any]:
         return {

@@ -5,7 +5,9 @@ from __future__ import annotations
 import os
 import re
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from types import TracebackType
 
@@ -22,8 +24,34 @@ def display(path: Path) -> str:
         return os.path.normpath(path)
 
 
+_CONTENTS: ContextVar[dict[str, bytes] | None] = ContextVar("contents", default=None)
+
+
+@contextmanager
+def through(contents: dict[str, bytes]) -> Iterator[None]:
+    """Read files from a dict, by path, and add to it those that have to come from disk."""
+    token = _CONTENTS.set(contents)
+    try:
+        yield
+    finally:
+        _CONTENTS.reset(token)
+
+
+def remembered() -> dict[str, bytes]:
+    """The dict that files are being read through, or else a new one."""
+    contents = _CONTENTS.get()
+    return {} if contents is None else contents
+
+
 def read_bytes(path: Path, mention: Span | None = None) -> bytes:
     """A file's content, unpacked if it is gzip. `mention` is where the model names the file."""
+    contents = remembered()
+    if path.as_posix() not in contents:
+        contents[path.as_posix()] = _from_disk(path, mention)
+    return contents[path.as_posix()]
+
+
+def _from_disk(path: Path, mention: Span | None) -> bytes:
     name = display(path)
     try:
         limits.FILE_SIZE.enforce(path.stat().st_size, name, mention)

@@ -32,5 +32,6 @@ class Limit(NamedTuple):
 NESTING = Limit("NDP_MAX_NESTING", 1_000, "levels")
 FILE_SIZE = Limit("NDP_MAX_FILE_BYTES", 1_000_000_000, "bytes")
 ELEMENTS = Limit("NDP_MAX_ELEMENTS", 50_000_000, "elements")
+SCENARIOS = Limit("NDP_MAX_SCENARIOS", 100_000, "scenarios")
 ROUTES = Limit("NDP_MAX_ROUTES", 2_000_000, "routes")
 ROUTES_PER_PAIR = Limit("NDP_MAX_ROUTES_PER_PAIR", 10_000, "routes")

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ndplang.affine import Affine
 from ndplang.arrays import Floats
 from ndplang.compiler.algebra import Algebra
 from ndplang.errors import suggest
+from ndplang.files import Outputs
 from ndplang.labels import Label, read_label
 from ndplang.names import Family
 
@@ -31,8 +32,30 @@ Index = Label | tuple[Label, ...]
 class Values(Mapping[Index, float]):
     """An indexed name's values, by label: `added[3]`, or `shipped["Tunis", 2]`."""
 
-    def __init__(self, family: Family, numbers: Floats) -> None:
-        self._family, self._numbers = family, numbers
+    def __init__(self, family: Family, headers: tuple[str, ...], numbers: Floats) -> None:
+        self._family, self._headers, self._numbers = family, headers, numbers
+
+    def to_numpy(self) -> Floats:
+        """The values, in the order of the labels."""
+        return self._numbers.copy()
+
+    def to_columns(self) -> dict[str, list[Any]]:
+        """A column for each label of the index, and then `value`."""
+        names = [*self._headers, "value"]
+        names = [
+            n if names.count(n) == 1 else f"{n}_{names[: k + 1].count(n)}"
+            for k, n in enumerate(names[:-1])
+        ]
+        labels = ([self._family.labels[code] for code in key.tolist()] for key in self._family.keys)
+        return {**dict(zip(names, labels, strict=True)), "value": self._numbers.tolist()}
+
+    def to_pandas(self) -> Any:
+        """Those columns as a frame. pandas must be installed."""
+        return import_module("pandas").DataFrame(self.to_columns())
+
+    def to_polars(self) -> Any:
+        """Likewise. A column of both integers and texts becomes text."""
+        return import_module("polars").DataFrame(self.to_columns(), strict=False)
 
     def _rows(self) -> Iterator[tuple[Label, ...]]:
         labels = self._family.labels
@@ -63,12 +86,13 @@ class Values(Mapping[Index, float]):
 def named_values(algebra: Algebra, atoms: Floats) -> dict[str, float | Values]:
     values: dict[str, float | Values] = {}
     for output in algebra.outputs:
-        family, value = output.family, output.value
-        numbers = (value.at(atoms) if isinstance(value, Affine) else atoms[value]) + 0.0
+        family, numbers = output.family, output.at(atoms) + 0.0
         if not family.name:  # an MPS file's columns stand alone
             values.update(zip(map(str, family.labels), numbers.tolist(), strict=True))
         else:
-            values[family.name] = Values(family, numbers) if family.keys else float(numbers[0])
+            values[family.name] = (
+                Values(family, output.headers, numbers) if family.keys else float(numbers[0])
+            )
     return values
 
 
@@ -106,6 +130,7 @@ class Result:
     worst_case: WorstCase | None = None
     _model: Model
     _atoms: Floats | None = None
+    _history: Sequence[tuple[float, float, float]] = ()  # seconds, objective, bound
     _details: Mapping[str, Any] = field(default_factory=dict)
 
     @property
@@ -142,10 +167,22 @@ class Result:
         }
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write `result.json` and a CSV file for each indexed name."""
+        """Write `result.json`, a CSV file for each indexed name, and GeoJSON for a placed flow."""
         from ndplang.report.folder import save
 
         save(self, Path(folder))
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML page. That also solves the model with nothing built."""
+        from ndplang.report.page import report_page
+
+        with Outputs(self._model._inputs) as outputs:
+            outputs.write(Path(path), [report_page(self).encode()])
+
+    def _repr_html_(self) -> str:
+        from ndplang.report.page import notebook_view
+
+        return notebook_view(self)
 
     def __str__(self) -> str:
         from ndplang.report.terminal import result_summary

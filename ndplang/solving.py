@@ -61,6 +61,7 @@ def solve_model(
         worst_case=worst,
         _model=model,
         _atoms=atoms,
+        _history=outcome.history,
         _details={
             "check": outcome.check._asdict() if outcome.check and atoms is not None else None
         },

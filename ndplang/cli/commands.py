@@ -1,5 +1,7 @@
 """Each command is a few lines over the Python API."""
 
+import sys
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +13,12 @@ from ndplang.cli.options import (
     PATH,
     echo_json,
     echo_warnings,
+    gap_option,
     json_option,
     load_model,
+    pairs,
     takes_a_model,
+    time_limit_option,
 )
 from ndplang.errors import NdpError
 from ndplang.files import display, require_writable
@@ -24,19 +29,23 @@ EXIT_STATUS = {"optimal": 0, "infeasible": 3, "unbounded": 3, "limit": 4, "inter
 
 @click.command()
 @takes_a_model
-@click.option("--gap", default=1e-4, show_default=True, help="Relative gap at which to stop.")
-@click.option("--time-limit", type=float, metavar="SECONDS", help="Stop with the best so far.")
+@gap_option
+@time_limit_option
 @click.option(
     "--worst-case", is_flag=True, help="Also find the worst that the follower's ties allow."
 )
 @json_option
 @click.option("--out", type=PATH, metavar="DIR", help="Write result.json and CSV files here.")
+@click.option(
+    "--report", type=PATH, metavar="FILE.html", help="Write a page with a map and tables."
+)
 def solve(
     gap: float,
     time_limit: float | None,
     worst_case: bool,
     as_json: bool,
     out: Path | None,
+    report: Path | None,
     **source: Any,
 ) -> None:
     """Solve a model, and check the answer."""
@@ -46,6 +55,8 @@ def solve(
     model = load_model(**source)
     if out:
         require_savable(model, out)
+    if report:
+        require_writable(report, model._inputs)
     with live_progress() as progress:
         result = model.solve(
             gap=gap, time_limit=time_limit, worst_case=worst_case, progress=progress
@@ -59,6 +70,11 @@ def solve(
         click.echo(f"The earlier result is kept. This one is in {display(out)}.", err=True)
     if out:
         result.save(out)
+    if report and result.status == "interrupted" and report.exists():
+        report = report.with_suffix(f".interrupted{report.suffix}")
+        click.echo(f"The earlier report is kept. This one is {display(report)}.", err=True)
+    if report:
+        result.report(report)
     raise SystemExit(EXIT_STATUS[result.status])
 
 
@@ -180,4 +196,68 @@ def roads(inventory: Path, out: Path, **options: Any) -> None:
     click.echo(f"{costs}\nwrote links.csv, improvements.csv and options.csv in {display(out)}")
 
 
-ALL = [solve, compile_, check, verify, roads, examples]
+@click.command()
+@takes_a_model
+@click.option(
+    "--over",
+    multiple=True,
+    required=True,
+    callback=pairs,
+    metavar="NAME=VALUES",
+    help="first:last:step, or a list. Repeat it for a grid.",
+)
+@click.option(
+    "--out", type=PATH, required=True, metavar="DIR", help="Where to write, and to resume from."
+)
+@gap_option
+@time_limit_option
+@click.option("--workers", type=click.IntRange(1), help="Local processes. [default: all cores]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+def sweep(
+    over: dict[str, str],
+    out: Path,
+    gap: float,
+    time_limit: float | None,
+    workers: int | None,
+    scheduler: str | None,
+    **source: Any,
+) -> None:
+    """Solve a grid of scenarios."""
+    from ndplang.sweep.run import Sweep
+
+    plan = Sweep(source, over, out, gap, time_limit)
+    echo_warnings(plan.model.warnings)
+    missing = plan.results.count(None)
+    with click.progressbar(
+        plan.run(scheduler, workers),
+        missing,
+        show_pos=True,
+        file=sys.stderr,
+        hidden=not sys.stderr.isatty(),
+    ) as solved:
+        for _ in solved:
+            pass
+    results = plan.summarise()
+    failed = [
+        f"{s}: {r['message']}"
+        for s, r in zip(plan.scenarios, results, strict=True)
+        if r["status"] == "error"
+    ]
+    echo_warnings(failed[:3])
+    statuses = Counter(result["status"] for result in results)
+    click.echo(plan.model.description + "\n" * bool(plan.model.description))
+    click.echo(
+        ", ".join(f"{count} {status}" for status, count in statuses.items())
+        + f" ({len(results) - missing} reused)"
+    )
+    click.echo(f"wrote sweep.csv, sweep.html and scenarios/ in {display(out)}")
+    raise SystemExit(
+        BAD_INPUT
+        if len(failed) == len(results)
+        else EXIT_STATUS["limit"]
+        if statuses["limit"]
+        else 0
+    )
+
+
+ALL = [solve, compile_, check, verify, sweep, roads, examples]

@@ -16,14 +16,14 @@ if TYPE_CHECKING:
 PATH = click.Path(path_type=Path, readable=False)
 
 
-def _pairs(_: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
-    pairs = {}
+def pairs(_: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+    found = {}
     for text in given:
         name, equals, value = text.partition("=")
         if not (name.strip() and equals and value.strip()):
             raise click.BadParameter(f'write {option.metavar}, with no spaces; got "{text}"')
-        pairs[name] = value
-    return pairs
+        found[name] = value
+    return found
 
 
 def takes_a_model(command: Callable[..., None]) -> Callable[..., None]:
@@ -40,7 +40,7 @@ def takes_a_model(command: Callable[..., None]) -> Callable[..., None]:
             "--data",
             "tables",
             multiple=True,
-            callback=_pairs,
+            callback=pairs,
             metavar="TABLE=PATH",
             help="Replace a table.",
         ),
@@ -48,7 +48,7 @@ def takes_a_model(command: Callable[..., None]) -> Callable[..., None]:
             "--set",
             "params",
             multiple=True,
-            callback=_pairs,
+            callback=pairs,
             metavar="NAME=VALUE",
             help="Replace a param.",
         ),
@@ -58,6 +58,12 @@ def takes_a_model(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
+gap_option = click.option(
+    "--gap", default=1e-4, show_default=True, help="Relative gap at which to stop."
+)
+time_limit_option = click.option(
+    "--time-limit", type=float, metavar="SECONDS", help="Stop with the best so far."
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, not a summary.")
 
 

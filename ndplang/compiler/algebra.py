@@ -60,6 +60,13 @@ class RouteRule(NamedTuple):
     split: bool = False
 
 
+class Geography(NamedTuple):
+    coordinates: Floats  # x and y of each node, or NaN
+    names: list[str]
+    is_named: bool  # or else the names are just the labels
+    outline: list[Floats]
+
+
 class Flow(NamedTuple):
     """A network and its trips. Nodes are numbered from 0, and `nodes` holds their label codes."""
 
@@ -71,7 +78,10 @@ class Flow(NamedTuple):
     origins: Ints  # each pair once, and only those with trips
     destinations: Ints
     volumes: Floats
-    routes: RouteRule | None = None
+    routes: RouteRule | None
+    # For reports alone:
+    geography: Geography
+    capacities: Floats | None
 
 
 class Output(NamedTuple):
@@ -82,6 +92,9 @@ class Output(NamedTuple):
     level: int | None
     headers: tuple[str, ...]  # what each label of the index is
     value: Affine | Ints  # an expression, or just the atoms of a variable
+
+    def at(self, atoms: Floats) -> Floats:
+        return self.value.at(atoms) if isinstance(self.value, Affine) else atoms[self.value]
 
 
 @dataclass(eq=False)
@@ -96,6 +109,8 @@ class Algebra:
     curves: list[Congestion] = field(default_factory=list)  # the terms that stay smooth
     constraints: list[Constraint] = field(default_factory=list)
     outputs: list[Output] = field(default_factory=list)
+    params: list[Output] = field(default_factory=list)  # the indexed ones that are numbers
+    settings: dict[str, float | str] = field(default_factory=dict)  # the others
     inputs: dict[str, Path] = field(default_factory=dict)  # each table's file
     notes: list[str] = field(default_factory=list)
     # For each flow by route: each reduction, and the pairs and routes that it leaves.

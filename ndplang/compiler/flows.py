@@ -1,6 +1,7 @@
 """Read a `flow` statement into a network with its trips."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ndplang.compiler.algebra import Flow, RouteRule
 from ndplang.compiler.evaluator import Evaluator
 from ndplang.compiler.frames import Frame
 from ndplang.compiler.generators import expand
+from ndplang.compiler.places import compile_geography
 from ndplang.compiler.sets import KeyIndex
 from ndplang.errors import ModelError
 from ndplang.graph import Graph
@@ -24,7 +26,13 @@ _EXAMPLES = {
 
 
 def compile_flow(
-    evaluator: Evaluator, statement: Statement, frame: Frame, family: Family, atoms: Ints
+    evaluator: Evaluator,
+    statement: Statement,
+    frame: Frame,
+    family: Family,
+    atoms: Ints,
+    folder: Path,
+    replaced: set[str],
 ) -> Flow:
     (link,) = _clauses(statement, "link", least=1, most=1)
     ends = np.concatenate([evaluator.label(item, frame).codes for item in link.items])
@@ -47,7 +55,31 @@ def compile_flow(
     volumes = group_sum(pair, volumes, len(pairs))
     rules = [_route_rule(evaluator, c, frame) for c in _clauses(statement, "routes", most=1)]
     demand = origins[pairs], destinations[pairs], volumes
-    return Flow(family, atoms, statement.level or LEADER, nodes, graph, *demand, *rules)
+    return Flow(
+        family,
+        atoms,
+        statement.level or LEADER,
+        nodes,
+        graph,
+        *demand,
+        next(iter(rules), None),
+        compile_geography(evaluator, statement, frame, nodes, folder, replaced),
+        _capacities(frame),
+    )
+
+
+def _capacities(frame: Frame) -> Floats | None:
+    """The links' column of that name, if they have one."""
+    members = frame.bindings[0][1]
+    sheet, rows = members.set.sheet, members.set.rows
+    if (
+        sheet is None
+        or rows is None
+        or len(found := sheet.table.matches("capacity")) != 1
+        or found[0] in sheet.table.ambiguous
+    ):
+        return None
+    return frame.pool.numbers(sheet.codes(found[0])[rows[members.positions]])
 
 
 def _order(label: int | str) -> tuple[bool, int | str]:

@@ -16,6 +16,7 @@ from ndplang.compiler.generators import expand
 from ndplang.compiler.references import Definition
 from ndplang.compiler.sets import Sheet, rows_of
 from ndplang.compiler.settings import setting_value
+from ndplang.compiler.values import key_codes
 from ndplang.errors import ModelError, Span
 from ndplang.names import Family
 from ndplang.program import INFINITE, LEADER
@@ -90,6 +91,15 @@ class StatementCompiler:
         else:
             value = self.evaluator.data(_body(statement), frame)
         self.evaluator.definitions[family.name] = Definition(family, value)
+        if family.keys and isinstance(value, np.ndarray):
+            self.algebra.params.append(
+                Output(family, "param", None, frame.headers(), Affine.of_numbers(value * 1.0))
+            )
+        elif not family.keys:
+            labels = frame.pool.decode(codes[0] for codes in key_codes(value, frame.pool))
+            self.algebra.settings[family.name] = (
+                float(value[0]) if isinstance(value, np.ndarray) else ", ".join(map(str, labels))
+            )
 
     def _check(self, statement: Statement, frame: Frame, family: Family) -> None:
         fails = ~self.evaluator.truth(_body(statement), frame)
@@ -119,7 +129,11 @@ class StatementCompiler:
     def _flow(self, statement: Statement, frame: Frame, family: Family) -> None:
         # Its rows keep a flow non-negative; a bound too would only add a pair to branch on.
         atoms = self._declare(statement, frame, family, -np.inf, np.inf, integer=False)
-        self.algebra.flows.append(compile_flow(self.evaluator, statement, frame, family, atoms))
+        self.algebra.flows.append(
+            compile_flow(
+                self.evaluator, statement, frame, family, atoms, self.folder, set(self.tables)
+            )
+        )
 
     def _declare(
         self,

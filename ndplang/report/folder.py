@@ -7,9 +7,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ndplang.compiler.algebra import Output
+import numpy as np
+
+from ndplang.compiler.algebra import Flow, Output
 from ndplang.files import Outputs, require_writable
+from ndplang.report.links import Links
 from ndplang.report.spreadsheet import csv_bytes
+from ndplang.result import Values
 
 if TYPE_CHECKING:
     from ndplang.api import Model
@@ -45,28 +49,35 @@ def _csv_files(model: Model) -> dict[str, Output]:
     return found
 
 
+def _geojson_files(model: Model) -> dict[str, Flow]:
+    placed = (
+        flow for flow in model._declared.flows if np.isfinite(flow.geography.coordinates).any()
+    )
+    return {f"{flow.family.name}.geojson": flow for flow in placed}
+
+
 def require_savable(model: Model, folder: Path) -> None:
     require_writable(folder, folder=True)
-    for name in ["result.json", *_csv_files(model)]:
+    for name in ["result.json", *_csv_files(model), *_geojson_files(model)]:
         require_writable(folder / name, model._inputs)
 
 
-def _distinct(headers: list[str]) -> list[str]:
-    return [
-        h if headers.count(h) == 1 else f"{h}_{headers[: k + 1].count(h)}"
-        for k, h in enumerate(headers)
-    ]
+def side_files(result: Result) -> dict[str, bytes]:
+    """With no answer they are written empty, so that no stale value is read."""
+    contents, algebra = {}, result._model._lowered.algebra
+    for name, output in _csv_files(result._model).items():
+        nothing = Values(output.family.take(np.arange(0)), output.headers, np.zeros(0))
+        columns = (result[output.family.name] if result.values else nothing).to_columns()
+        contents[name] = csv_bytes(list(columns), zip(*columns.values(), strict=True))
+    for name, flow in _geojson_files(result._model).items():
+        empty: dict[str, Any] = {"type": "FeatureCollection", "features": []}
+        shapes = empty if result._atoms is None else Links(algebra, flow, result._atoms).geojson()
+        contents[name] = json.dumps(shapes, ensure_ascii=False).encode()
+    return contents
 
 
 def save(result: Result, folder: Path) -> None:
     with Outputs(result._model._inputs) as outputs:
-        for name, output in _csv_files(result._model).items():
-            # With no answer the file is left with its header, so that no stale value is read.
-            values = result[output.family.name].items() if result.values else ()
-            rows = (
-                (*(index if isinstance(index, tuple) else [index]), value)
-                for index, value in values
-            )
-            headers = [*_distinct([*output.headers, "value"])[:-1], "value"]
-            outputs.write(folder / name, [csv_bytes(headers, rows)])
+        for name, content in side_files(result).items():
+            outputs.write(folder / name, [content])
         outputs.write(folder / "result.json", [json_text(result.to_dict()).encode(), b"\n"])

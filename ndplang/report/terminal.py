@@ -11,6 +11,7 @@ from ndplang.arrays import Floats
 from ndplang.compiler.algebra import Algebra
 from ndplang.errors import counted, listed
 from ndplang.program import LEADER
+from ndplang.report.links import decisions_of
 
 if TYPE_CHECKING:
     from ndplang.api import Model
@@ -24,6 +25,11 @@ _MOST_OTHERS = 8
 
 def number(value: float | None) -> str:
     return "none" if value is None else f"{value + 0.0:,.{7 if abs(value) < 1e6 else 10}g}"
+
+
+def brief(value: float) -> str:
+    """Whole numbers from 100 up, and three digits below."""
+    return f"{value:,.0f}" if 99.95 <= abs(value) < 1e15 else f"{value + 0.0:.3g}"
 
 
 def percent(gap: float | None) -> str:
@@ -76,34 +82,32 @@ def _worst_case(worst: WorstCase, objective: float | None) -> str:
 
 def _values(algebra: Algebra, atoms: Floats) -> list[str]:
     """The leader's non-zero decisions, then what else is a single number."""
-    decisions: list[tuple[str, float]] = []
-    others: list[tuple[str, float]] = []
-    non_zero = total = 0
-    for family, _, _, _, value in algebra.outputs:
-        if isinstance(value, Affine):
-            others += [] if family.keys else [(family.name, float(value.at(atoms)[0]))]
-            continue
-        numbers, leaders = atoms[value], algebra.atom_levels[value] == LEADER
-        shown = np.abs(numbers) > 1e-9 * np.abs(numbers).max(initial=0)
-        chosen = np.flatnonzero(shown & leaders)
-        non_zero, total = non_zero + len(chosen), total + int(leaders.sum())
-        decisions += [(family.element(k), numbers[k]) for k in chosen[:_MOST_DECISIONS]]
-        if not (family.name and family.keys):
-            rest = np.flatnonzero(~leaders & (shown | bool(family.name)))[: _MOST_OTHERS + 1]
-            others += [(family.element(k), numbers[k]) for k in rest]
+    decisions, non_zero, total = decisions_of(algebra, atoms, _MOST_DECISIONS)
+    others: list[tuple[str, str, float]] = []
+    for output in (o for o in algebra.outputs if not (o.family.name and o.family.keys)):
+        numbers = output.at(atoms)
+        shown = (numbers != 0) | bool(output.family.name)
+        if not isinstance(output.value, Affine):
+            shown &= algebra.atom_levels[output.value] != LEADER
+        others += [
+            (output.family.element(k), "", numbers[k])
+            for k in np.flatnonzero(shown)[: _MOST_OTHERS + 1].tolist()
+        ]
     heading = f"Decisions of {algebra.levels[LEADER].name} ({non_zero:,} of {total:,} are not zero)"
     return [
-        _listing(heading, decisions[:_MOST_DECISIONS], non_zero > _MOST_DECISIONS) if total else "",
+        _listing(heading, decisions, non_zero > _MOST_DECISIONS) if total else "",
         _listing("Other values", others[:_MOST_OTHERS], len(others) > _MOST_OTHERS)
         if others
         else "",
     ]
 
 
-def _listing(heading: str, rows: list[tuple[str, float]], is_cut: bool) -> str:
-    cells = [(name, number(value)) for name, value in rows]
+def _listing(heading: str, rows: list[tuple[str, str, float]], is_cut: bool) -> str:
+    cells = [(name, number(value), place) for name, place, value in rows]
     left, right = (max((len(cell[k]) for cell in cells), default=0) for k in (0, 1))
-    lines = [f"  {name:<{left}}  {value:>{right}}" for name, value in cells]
+    lines = [
+        f"  {name:<{left}}  {value:>{right}}  {place}".rstrip() for name, value, place in cells
+    ]
     return "\n".join([heading, *lines, *["  ... (--out and --json give all)"] * is_cut])
 
 

@@ -152,6 +152,13 @@ class _TreeBuilder(Transformer_NonRecursive[Token, Any]):
     def routes(self, meta: Meta, parts: Parts) -> FlowClause:
         return FlowClause(self._span(meta), "routes", options=parts[0])
 
+    def place(self, meta: Meta, parts: Parts) -> FlowClause:
+        facts, clauses = _unwrap(parts[1])
+        return FlowClause(self._span(meta), "place", [parts[0], facts], clauses)
+
+    def outline(self, meta: Meta, parts: Parts) -> FlowClause:
+        return FlowClause(self._span(meta), "outline", parts)
+
     def names(self, meta: Meta, parts: Parts) -> Parts:
         return parts
 

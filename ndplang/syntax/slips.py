@@ -330,7 +330,7 @@ def _describe(expected: set[str]) -> str:
     if "_VAR" in expected:
         wanted.append("a new statement, such as `var`, `param` or `subject to`,")
     elif "_DEMAND" in expected:
-        wanted.append("`link`, `demand`, `no_through` or `routes`")
+        wanted.append("`link`, `demand`, `no_through`, `routes`, `place` or `outline`")
     elif "SIGN" not in expected:
         words = (_KEYWORDS.get(name, name[1:].lower()) for name in expected if _is_keyword(name))
         wanted += sorted(f"`{word}`" for word in words)

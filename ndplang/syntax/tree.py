@@ -219,7 +219,9 @@ class Statement:
         ]
 
     def free_names(self) -> frozenset[str]:
-        per_trip = [clause for clause in self.flow if clause.keyword in ("demand", "no_through")]
+        per_trip = [
+            clause for clause in self.flow if clause.keyword in ("demand", "no_through", "place")
+        ]
         return names_under(self.index, self.expressions()).union(
             *(names_under(list(clause.clauses), clause.items) for clause in per_trip)
         )

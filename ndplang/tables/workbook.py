@@ -45,8 +45,9 @@ def read_workbook(
         )
     fitting = (
         [grid for grid in grids if grid.header_row(keys) is not None]
-    fitting = fitting or [grid for grid in grids if len(keys) == 2 and grid.matrix_corner()]
-    fitting = fitting or [g for g in grids if g.rows] or grids[:1]
+        or [grid for grid in grids if len(keys) == 2 and grid.matrix_corner()]
+        or [grid for grid in grids if grid.rows]
+        or grids[:1]
     )
     if len(fitting) > 1:
         message = f"{name} has the sheets {listed(titles)}, and it is not clear which is meant"

@@ -94,7 +94,13 @@ def test_braess():
 
 def test_gmns_capacity_is_per_lane():
     tables = {
-        "nodes": {"node_id": [1, 2, 3], "zone_id": [10, 70, 0]},
+        "nodes": {
+            "node_id": [1, 2, 3],
+            "zone_id": [10, 70, 0],
+            "x_coord": [0, 1, 2],
+            "y_coord": [0, 0, 0],
+            "name": "abc",
+        },
         "trips": {"o_zone_id": [10], "d_zone_id": [70], "volume": [2000]},
         "links": {
             "link_id": ["1 2"],

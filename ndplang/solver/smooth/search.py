@@ -1,6 +1,10 @@
 """Choose the search that suits a program with curves."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ndplang.program import LEADER
 from ndplang.solver.clock import Clock
@@ -13,6 +17,14 @@ from ndplang.solver.smooth.traffic import find_traffic
 _EXTRA_ROUNDS = 3  # flows settle later than the objective does, and each round now gains digits
 
 
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """On these small systems BLAS's threads only wait for each other: 30 times slower when busy."""
+    with threadpool_limits(limits=1, user_api="blas"):
+        yield
+
+
+@_one_thread()
 def solve_by_paths(record: Record) -> bool:
     """One level that only routes trips. False if the program is not that, or paths cannot finish."""
     program = record.program
@@ -36,6 +48,7 @@ def solve_by_paths(record: Record) -> bool:
     return record.closed
 
 
+@_one_thread()
 def search_designs(record: Record, solve_one_level: SolveOneLevel) -> None:
     responder = Responder(record, solve_one_level)
     if suits_projects(responder):

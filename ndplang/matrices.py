@@ -1,0 +1,61 @@
+"""A compiled model as plain arrays, for people with their own algorithms."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ndplang.arrays import Floats, Ints, Mask, Matrix
+from ndplang.errors import UnsupportedError
+from ndplang.program import Program
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Matrices:
+    """Minimise `cost @ x + offset` over `row_lower <= matrix @ x <= row_upper` and the bounds.
+
+    Level 0 is the leader's. Follower `k` minimises `follower_cost` over the columns and rows of
+    level `k`. The model's own objective is `sense` times the one here.
+    """
+
+    matrix: Matrix
+    row_lower: Floats
+    row_upper: Floats
+    row_level: Ints
+    row_names: list[str]
+    lower: Floats
+    upper: Floats
+    integer: Mask
+    level: Ints
+    names: list[str]
+    cost: Floats
+    follower_cost: Floats
+    offset: float
+    sense: int
+
+
+def matrices_of(program: Program) -> Matrices:
+    if program.curves:
+        raise UnsupportedError(
+            "this model has smooth curves, which no matrix holds",
+            help="write it with `pieces`, and load that file",
+        )
+    arrays = (
+        "matrix",
+        "row_lower",
+        "row_upper",
+        "row_level",
+        "lower",
+        "upper",
+        "integer",
+        "level",
+        "cost",
+        "follower_cost",
+    )
+    rows, columns = (
+        [f.element(k) for f in names.families for k in range(f.size)]
+        for names in (program.row_names, program.names)
+    )
+    copies = {name: getattr(program, name).copy() for name in arrays}
+    return Matrices(
+        **copies, row_names=rows, names=columns, offset=program.offset, sense=program.sense
+    )

@@ -1,0 +1,160 @@
+"""A result as one self-contained HTML page."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+import numpy as np
+
+import ndplang
+from ndplang.affine import Affine
+from ndplang.report import network_map
+from ndplang.report.appraisal import appraise, cost_curve
+from ndplang.report.charts import Series, chart
+from ndplang.report.links import Links, decisions_of, links_of
+from ndplang.report.terminal import brief, number, percent
+
+if TYPE_CHECKING:
+    from ndplang.result import Result
+
+_MOST_ROWS, _MOST_CURVES = 200, 24
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    loader = jinja2.FileSystemLoader(Path(__file__).with_name("templates"))
+    environment = jinja2.Environment(
+        loader=loader,
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"number": number, "brief": brief, "percent": percent}
+    return environment
+
+
+def render(template: str, **facts: Any) -> str:
+    versions = {
+        "ndplang": ndplang.__version__,
+        **{name: metadata.version(name) for name in ("highspy", "numpy", "scipy")},
+    }
+    return _templates().get_template(template).render(versions=versions, **facts)
+
+
+def _answer(result: Result, most: int) -> dict[str, Any]:
+    algebra, atoms = result._model._lowered.algebra, result._atoms
+    decisions, count, _ = (
+        ([], 0, 0) if atoms is None else decisions_of(algebra, atoms, most, by_ids=True)
+    )
+    return {
+        "result": result,
+        "description": result._model.description,
+        "decisions": decisions,
+        "decision_count": count,
+    }
+
+
+def notebook_view(result: Result) -> str:
+    return render("notebook.html", **_answer(result, 20))
+
+
+def report_page(result: Result) -> str:
+    model, atoms = result._model, result._atoms
+    lowered, algebra = model._lowered, model._lowered.algebra
+    patience = 2.0 if result.status == "interrupted" else max(30.0, result.seconds)
+    appraisal = None if atoms is None else appraise(lowered, atoms, patience)
+    saving = None
+    if appraisal and appraisal.baseline is not None and result.objective is not None:
+        saving = lowered.program.sense * (appraisal.baseline - result.objective)
+    history = np.array(result._history).reshape(-1, 3).T
+    return render(
+        "report.html",
+        **_answer(result, _MOST_ROWS),
+        title=model._origin.name,
+        appraisal=appraisal,
+        saving=saving,
+        networks=[_network(links) for links in links_of(algebra, atoms)],
+        others=list(_other_values(result)),
+        progress=chart(
+            [
+                Series("Best answer", history[0], history[1], "steps"),
+                Series("Bound", history[0], history[2], "steps"),
+            ],
+            "seconds",
+            "objective",
+            420,
+            230,
+        ),
+        check=result._details.get("check"),
+        is_bilevel=lowered.program.is_bilevel,
+        params=algebra.settings,
+        replaced=model._origin.params,
+        files=model._digests,
+        warnings=model.warnings,
+    )
+
+
+def _network(links: Links) -> dict[str, Any]:
+    columns, improved = links.columns(), links.improved
+
+    def rows(chosen: np.ndarray) -> list[tuple[str, str, list[float | None]]]:
+        busiest = chosen[np.argsort(-links.flows[chosen], kind="stable")][: 10 * _MOST_ROWS]
+        return [
+            (
+                links.names[k],
+                links.labels[k],
+                [None if np.isnan(v[k]) else float(v[k]) for v in columns.values()],
+            )
+            for k in busiest
+        ]
+
+    return {
+        "name": links.flow.family.name,
+        "map": network_map.draw(links),
+        "headers": list(columns),
+        "improved": rows(np.flatnonzero(improved)),
+        "rest": rows(np.flatnonzero(~improved)),
+        "rest_count": int((~improved).sum()),
+        "curves": [curve for curve, _ in zip(_curves(links), range(_MOST_CURVES), strict=False)],
+    }
+
+
+def _curves(links: Links) -> Iterator[tuple[str, Any]]:
+    algebra, atoms, improved = links.algebra, links.atoms, links.improved
+    for output, found in links.decisions():
+        variable = next(v for v in algebra.variables if v.family is output.family)
+        for k in np.flatnonzero(improved[found] & ~np.broadcast_to(variable.integer, len(found))):
+            atom, chosen = int(variable.atoms[k]), float(atoms[variable.atoms[k]])
+            low, high = np.nan_to_num(
+                [variable.lower[k], variable.upper[k]],
+                posinf=2 * abs(chosen),
+                neginf=min(0, 2 * chosen),
+            )
+            if curve := cost_curve(algebra, atoms, atom, low, high):
+                point = Series("Chosen", [chosen], [float(np.interp(chosen, *curve))], "dots")
+                yield (
+                    links.names[found[k]],
+                    chart([Series("Cost", *curve), point], output.family.name, "cost", 300, 190),
+                )
+
+
+def _other_values(result: Result) -> Iterator[tuple[str, float]]:
+    """What neither the decisions nor the links' table show."""
+    algebra, atoms = result._model._lowered.algebra, result._atoms
+    views = links_of(algebra, atoms)
+    for output in algebra.outputs if atoms is not None else ():
+        assert atoms is not None
+        if all(view.positions(output) is None for view in views):
+            values, shown = output.at(atoms), np.ones(output.family.size, dtype=bool)
+            if not isinstance(output.value, Affine):
+                shown = algebra.atom_levels[output.value] != 0
+            for k in np.flatnonzero(shown & ((values != 0) | (not output.family.keys)))[
+                :50
+            ].tolist():
+                yield output.family.element(k), float(values[k])

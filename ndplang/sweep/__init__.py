@@ -1,0 +1,1 @@
+"""Solve a grid of scenarios, here or on a cluster."""

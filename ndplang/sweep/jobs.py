@@ -1,0 +1,81 @@
+"""One scenario, packed so that a worker needs none of the client's files."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import ndplang
+from ndplang import files
+from ndplang.errors import NdpError
+
+
+class Study(NamedTuple):
+    """What all scenarios share."""
+
+    model: str
+    contents: dict[str, bytes]  # of every file that the model reads, by path
+    params: Mapping[str, str]
+    tables: Mapping[str, str]
+    piecewise: str
+    gap: float
+    time_limit: float | None
+
+    def fingerprint(self) -> str:
+        digests = [hashlib.sha256(content).hexdigest() for content in self.contents.values()]
+        facts = [
+            ndplang.__version__,
+            digests,
+            self.params,
+            self.tables,
+            self.piecewise,
+            self.gap,
+            self.time_limit,
+        ]
+        return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+
+
+class Solved(NamedTuple):
+    content: dict[str, Any]  # of result.json
+    tables: dict[str, bytes]  # the files beside it
+
+
+def folder_name(settings: Mapping[str, str]) -> str:
+    """Readable where that is safe on every file system, and always distinct."""
+    text = ",".join(f"{name}={value}" for name, value in settings.items())
+    safe = re.sub(r"[^a-z0-9_=,.+-]", "_", text.lower())[:100].rstrip(".")
+    return safe if safe == text else f"{safe}-{hashlib.sha256(text.encode()).hexdigest()[:10]}"
+
+
+def failure(message: str) -> Solved:
+    absent = dict.fromkeys(("objective", "bound", "gap", "seconds"))
+    return Solved({"format": 1, "status": "error", **absent, "message": message, "values": {}}, {})
+
+
+def solve_scenario(study: Study, settings: Mapping[str, str]) -> Solved:
+    from ndplang.report.folder import side_files
+    from ndplang.report.links import decisions_of, links_of
+
+    try:
+        with files.through(study.contents):
+            model = ndplang.load(
+                study.model,
+                params={**study.params, **settings},
+                tables=study.tables,
+                piecewise=study.piecewise,
+            )
+        result = model.solve(gap=study.gap, time_limit=study.time_limit)
+    except NdpError as error:
+        return failure(str(error))
+    algebra, atoms = model._lowered.algebra, result._atoms
+    chosen = [
+        f"{links.names[k]} (link {links.labels[k]})"
+        for links in links_of(algebra, atoms)
+        for k in links.improved.nonzero()[0]
+    ]
+    if not chosen and atoms is not None:
+        chosen = [name for name, _, _ in decisions_of(algebra, atoms, 500)[0]]
+    return Solved({"in_plan": chosen, **result.to_dict()}, side_files(result))

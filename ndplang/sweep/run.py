@@ -1,0 +1,123 @@
+"""A sweep's folder: one result for each scenario, then `sweep.csv` and `sweep.html` from them all."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import ndplang
+from ndplang import files
+from ndplang.errors import NdpError
+from ndplang.report.folder import json_text
+from ndplang.report.spreadsheet import csv_bytes
+from ndplang.sources import locate
+from ndplang.sweep.grid import scenarios
+from ndplang.sweep.jobs import Study, folder_name
+from ndplang.sweep.page import sweep_page
+from ndplang.sweep.workers import run_locally, run_on_cluster
+
+_COLUMNS = ("status", "objective", "bound", "gap", "seconds")
+_SETTLED = ("optimal", "infeasible", "unbounded", "limit")
+
+
+class Sweep:
+    def __init__(
+        self,
+        source: Mapping[str, Any],
+        over: Mapping[str, str],
+        folder: Path,
+        gap: float,
+        time_limit: float | None,
+    ) -> None:
+        if twice := over.keys() & source["params"].keys():
+            raise NdpError(
+                f"{min(twice)} is both set and swept", help="keep one of --set and --over"
+            )
+        self.folder, self.swept, self.scenarios = folder, list(over), scenarios(over)
+        contents: dict[str, bytes] = {}
+        path = str(locate(source["model"], {}, {}, None).path)
+        self.study = Study(
+            path, contents, source["params"], source["tables"], source["piecewise"], gap, time_limit
+        )
+        with files.through(contents):
+            self.model = self._any_model(source["aux"])
+        self.model._require_limits(gap, time_limit)
+        for name in ("sweep.csv", "sweep.html"):
+            files.require_writable(folder / name, self.model._inputs)
+        self._fingerprint = self.study.fingerprint()
+        self.results = [self._earlier(settings) for settings in self.scenarios]
+
+    def _any_model(self, aux: Path | None) -> ndplang.Model:
+        """Loading one scenario finds the mistakes that all would have, and the files that all read."""
+        study, errors = self.study, []
+        for settings in self.scenarios[:: -(-len(self.scenarios) // 8)] + self.scenarios[-1:]:
+            try:
+                return ndplang.load(
+                    study.model,
+                    params={**study.params, **settings},
+                    tables=study.tables,
+                    aux=aux,
+                    piecewise=study.piecewise,
+                )
+            except NdpError as error:
+                errors.append(error)
+        raise errors[0]
+
+    def _home(self, settings: Mapping[str, str]) -> Path:
+        return self.folder / "scenarios" / folder_name(settings)
+
+    def _earlier(self, settings: Mapping[str, str]) -> dict[str, Any] | None:
+        try:
+            content = json.loads((self._home(settings) / "result.json").read_bytes())
+            is_current = (
+                content["fingerprint"] == self._fingerprint and content["status"] in _SETTLED
+            )
+            return (
+                {key: content[key] for key in (*_COLUMNS, "message", "in_plan")}
+                if is_current
+                else None
+            )
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+
+    def run(self, scheduler: str | None, workers: int | None) -> Iterator[None]:
+        """Solve what is missing, and yield as each is saved."""
+        missing = {
+            k: settings for k, settings in enumerate(self.scenarios) if self.results[k] is None
+        }
+        finished = (
+            run_on_cluster(self.study, missing, scheduler)
+            if scheduler and missing
+            else run_locally(self.study, missing, workers)
+        )
+        for k, (content, tables) in finished:
+            # A worker knows neither the fingerprint nor the client's working directory.
+            content = {
+                "format": 1,
+                "fingerprint": self._fingerprint,
+                **content,
+                "data": self.model._origin.settings()["data"],
+            }
+            with files.Outputs(self.model._inputs) as outputs:
+                for name, table in tables.items():
+                    outputs.write(self._home(missing[k]) / name, [table])
+                outputs.write(self._home(missing[k]) / "result.json", [json_text(content).encode()])
+            self.results[k] = {key: content.get(key) for key in (*_COLUMNS, "message", "in_plan")}
+            yield
+
+    def summarise(self) -> list[dict[str, Any]]:
+        results = [result for result in self.results if result]
+        rows = [
+            [*settings.values(), *(result[key] for key in _COLUMNS)]
+            for settings, result in zip(self.scenarios, results, strict=True)
+        ]
+        page = sweep_page(self.model, self.scenarios, results)
+        with files.Outputs(self.model._inputs) as outputs:
+            outputs.write(
+                self.folder / "sweep.csv",
+                [csv_bytes([*self.swept, *_COLUMNS], rows, keep_numbers=True)],
+            )
+            outputs.write(self.folder / "sweep.html", [page.encode()])
+        return results
