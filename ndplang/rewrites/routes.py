@@ -8,9 +8,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ndplang import limits
-from ndplang.arrays import NO_INTS, Floats, Ints
+from ndplang.arrays import NO_INTS, Floats, Ints, entry_rows
 from ndplang.compiler.algebra import Flow, RouteRule
 
 _TIE = 1 + 1e-10  # lengths this close are equal: sums in another order round differently
@@ -131,6 +132,8 @@ class _Finder:
     def __init__(self, flow: Flow, rule: RouteRule) -> None:
         self.flow, self.rule = flow, rule
         self._matrix = flow.graph.weighted(rule.lengths)
+        self._reversed, self._tails = self._matrix.T.tocsr(), entry_rows(self._matrix)
+        self._trees: dict[tuple[int, bool], Floats] = {}
         self._known: dict[Pair, tuple[int, _Found]] = {}
         self._count = 0
 
@@ -144,20 +147,60 @@ class _Finder:
             limits.ROUTES.enforce(self._count, "this flow", self.rule.span, _ADVICE)
         return self._known[pair][1].first(wanted)
 
-    def _search(self, pair: Pair, wanted: int) -> _Found:
-        from scipy.sparse.csgraph import yen
+    def _distances(self, node: int, *, backwards: bool) -> Floats:
+        from scipy.sparse.csgraph import dijkstra
 
-        graph, detour, most = self.flow.graph, self.rule.detour, limits.ROUTES_PER_PAIR.value
-        end = int(graph.arrivals[pair[1]])
-        asked = min(wanted, 16) + 4  # the detour often ends the list early
+        if (node, backwards) not in self._trees:
+            self._trees[node, backwards] = dijkstra(
+                self._reversed if backwards else self._matrix, indices=node
+            )
+        return self._trees[node, backwards]
+
+    def _search(self, pair: Pair, wanted: int) -> _Found:
+        """Yen's algorithm costs as much as the graph is large, so give it only the edges that lie
+        on some walk within a reach, and widen that until the last route kept is inside it.
+        """
+        graph, most = self.flow.graph, limits.ROUTES_PER_PAIR.value
+        start, end = pair[0], int(graph.arrivals[pair[1]])
+        out, back = self._distances(start, backwards=False), self._distances(end, backwards=True)
+        through = out[self._tails] + self._matrix.data + back[self._matrix.indices]
+        longest = out[end] * self.rule.detour if np.isfinite(self.rule.detour) else np.inf
+        steps = np.sort(through[np.isfinite(through) & (through <= longest * _TIE**2)])
+        edges, asked = 40 + 4 * wanted, wanted + 1
         while True:
-            lengths, predecessors = yen(self._matrix, pair[0], end, asked, return_predecessors=True)
-            longest = lengths[0] * detour if np.isfinite(detour) else np.inf
-            count = int((lengths <= min(longest, lengths[:wanted][-1]) * _TIE).sum())
+            reach = steps[edges] if edges < len(steps) else longest
+            lengths, predecessors = self._yen(
+                np.flatnonzero(np.isfinite(through) & (through <= reach * _TIE**2)),
+                start,
+                end,
+                min(asked, most + 1),
+            )
+            limit = min(longest, lengths[wanted - 1] if len(lengths) >= wanted else np.inf)
+            count = int((lengths <= min(limit, reach) * _TIE).sum())
             if count > most:
                 names = " to ".join(str(self.flow.family.labels[self.flow.nodes[n]]) for n in pair)
                 limits.ROUTES_PER_PAIR.enforce(count, f"the pair {names}", self.rule.span, _ADVICE)
-            if count < asked:
-                steps = graph.walk_back(predecessors, np.arange(count), np.full(count, end))
-                return _Found(lengths[:count], *steps)
-            asked = min(most + 1, min(wanted + 8, 8 * asked) if asked < wanted else 4 * asked)
+            if limit > reach:
+                edges = min(3 * edges, max(edges + 1, int(np.searchsorted(steps, limit * _TIE**2))))
+            elif count == asked:
+                asked = wanted + 4 * (asked - wanted) + 4
+            else:
+                route, link = graph.walk_back(predecessors, np.arange(count), np.full(count, end))
+                return _Found(lengths[:count], route, link)
+
+    def _yen(self, edges: Ints, start: int, end: int, count: int) -> tuple[Floats, Ints]:
+        from scipy.sparse.csgraph import yen
+
+        nodes, ends = np.unique(
+            [self._tails[edges], self._matrix.indices[edges]], return_inverse=True
+        )
+        tails, heads = ends.reshape(2, -1).astype(np.int32)
+        pointers = np.searchsorted(tails, np.arange(len(nodes) + 1)).astype(np.int32)
+        part = csr_array(
+            (self._matrix.data[edges], heads, pointers), shape=(len(nodes), len(nodes))
+        )
+        source, sink = np.searchsorted(nodes, [start, end]).tolist()
+        lengths, before = yen(part, source, sink, count, return_predecessors=True)
+        predecessors = np.full((len(lengths), self._matrix.shape[0]), -1, dtype=np.int32)
+        predecessors[:, nodes] = np.where(before >= 0, nodes[before.clip(0)], -1)
+        return lengths, predecessors

@@ -15,6 +15,7 @@ from ndplang.program import Program
 _FAR_STEEPER = 100
 
 
+@np.errstate(over="ignore")
 def with_tangents(program: Program, pieces: int) -> Program:
     curves, upper = program.curves, program.upper.copy()
     assert curves

@@ -88,9 +88,8 @@ class Lp(_Model):
         self.lower = np.concatenate([rows.lower, rows.row_lower])
         self.upper = np.concatenate([rows.upper, rows.row_upper])
         self._is_timed = np.isfinite(self.clock.remaining)
-        if rows.matrix.nnz < _WORTH_WATCHING:
-            self._set(presolve="off")
-        else:
+        self._set(presolve="off")  # on route flows it takes six times as long as the solve
+        if rows.matrix.nnz >= _WORTH_WATCHING:
             kinds = highspy.cb.HighsCallbackType
             self._watch([kinds.kCallbackSimplexInterrupt, kinds.kCallbackIpmInterrupt])
 

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import os
 import re
 from functools import cache
+from importlib.util import cache_from_source
+from pathlib import Path
 from typing import Any, TypeVar
 
 from lark import Lark, Token, UnexpectedInput, v_args
@@ -43,7 +46,11 @@ def _sign(token: Token) -> str:
 @cache
 def _lark() -> Lark:
     grammar = (ROOT / "grammar" / "ndp.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", lexer="contextual", propagate_positions=True)
+    # Building the tables takes longer than a small solve, so they are kept beside our bytecode.
+    # Lark checks the copy against the grammar, and does without it if it cannot be written.
+    folder = Path(cache_from_source(__file__)).parent
+    kept = str(folder / "ndp.lalr") if os.access(folder, os.R_OK) else False
+    return Lark(grammar, parser="lalr", lexer="contextual", propagate_positions=True, cache=kept)
 
 
 def parse(source: Source) -> tree.Document:

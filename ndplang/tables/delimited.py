@@ -9,7 +9,7 @@ from ndplang.errors import DataError, Source
 from ndplang.tables.grid import Grid, clean
 
 _SEPARATORS = ",;\t|"
-_SAMPLE = 50_000  # characters in which to recognise the separator
+_SAMPLE = 12_000  # characters in which to recognise the separator
 _END = "\x1e"  # a last row that a quote left open would swallow
 
 

@@ -1,0 +1,70 @@
+"""Sioux Falls at equilibrium, against AequilibraE's bi-conjugate Frank-Wolfe. Imports are not timed."""
+
+import os
+import time
+import warnings
+
+import numpy as np
+
+from ndplang.tables.reader import read_table
+from tests.support.instances import BECKMANN, equilibrium_model
+from tests.support.places import SHARED
+
+OPTIMUM = BECKMANN["SiouxFalls"]
+
+
+def aequilibrae(relative_gap):
+    os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
+    import pandas as pd
+    from aequilibrae.matrix import AequilibraeMatrix
+    from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
+
+    tables = (
+        read_table(SHARED / f"networks/tntp/SiouxFalls/SiouxFalls_{kind}.tntp", [], {})
+        for kind in ("net", "trips")
+    )
+    links, trips = (
+        pd.DataFrame(dict(zip(t.headers, t.columns, strict=True))).apply(pd.to_numeric)
+        for t in tables
+    )
+    start, zones = time.perf_counter(), np.arange(1, 25)
+    graph = Graph()
+    graph.network = links.rename(
+        columns={"link": "link_id", "init_node": "a_node", "term_node": "b_node"}
+    ).assign(direction=1, free_flow_time=links["free_flow_time"] * 1.0)
+    graph.prepare_graph(zones)
+    graph.set_graph("free_flow_time")
+    graph.set_blocked_centroid_flows(False)
+    demand = AequilibraeMatrix()
+    demand.create_empty(zones=24, matrix_names=["trips"], memory_only=True)
+    demand.index[:] = zones
+    demand.matrices[:, :, 0] = trips.pivot(index="origin", columns="destination", values="volume")
+    demand.computational_view(["trips"])
+    assignment = TrafficAssignment()
+    assignment.set_classes([TrafficClass("cars", graph, demand)])
+    assignment.set_vdf("BPR")
+    assignment.set_vdf_parameters({"alpha": "b", "beta": "power"})
+    assignment.set_capacity_field("capacity")
+    assignment.set_time_field("free_flow_time")
+    assignment.set_algorithm("bfw")
+    assignment.max_iter, assignment.rgap_target = 5000, relative_gap
+    assignment.execute()
+    seconds = time.perf_counter() - start
+    x = assignment.results().loc[links["link"], "trips_tot"].to_numpy()
+    delay = links["b"] * x * (x / links["capacity"]) ** links["power"] / (links["power"] + 1)
+    return seconds, abs(links["free_flow_time"] @ (x + delay) / OPTIMUM - 1)
+
+
+def against_aequilibrae():
+    equilibrium_model("SiouxFalls").solve()
+    for relative_gap in (1e-4, 1e-5):
+        with warnings.catch_warnings(action="ignore"):
+            peer, peer_error = aequilibrae(relative_gap)
+        start = time.perf_counter()
+        error = abs(equilibrium_model("SiouxFalls").solve(gap=peer_error).objective / OPTIMUM - 1)
+        seconds = time.perf_counter() - start
+        assert error <= peer_error < 1e-3
+        print(
+            f"to an error of {peer_error:.0e}: ndplang {seconds:.3f} s,",
+            f"AequilibraE {peer:.2f} s; {peer / seconds:.0f}x as fast",
+        )

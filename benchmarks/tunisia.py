@@ -1,0 +1,119 @@
+"""The reconstructed Tunisia network, and a generated one like it. A star marks a solve that hit the cap."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
+from scipy.spatial import Delaunay
+
+import ndplang
+from benchmarks.measure import NDP, highs, mean_seconds, ours, process, scip
+from tests.support.places import ROOT
+
+ROADS = ROOT / "data/tunisia/roads.csv"
+
+
+def against_both():
+    solves = []
+    for budget in range(0, 8001, 500):
+        model = ndplang.load("tunisia", params={"budget": budget})
+        own = ours(model)
+        peers = (
+            highs(*model.write("milp.mps", form="milp")),
+            scip(*model.write("sos1.mps", form="sos1")),
+        )
+        assert all(map(own.agrees_with, peers)), (own[:], peers)
+        solves.append((own, *peers))
+        print(f"budget {budget:4}: ndplang {own} HiGHS {peers[0]} SCIP {peers[1]}", flush=True)
+    own, *peers = map(mean_seconds, zip(*solves, strict=True))
+    print(
+        f"geometric means {own:.2f} s, {peers[0]:.1f} s and {peers[1]:.1f} s: {min(peers) / own:.0f}x the better peer"
+    )
+
+
+def variants():
+    for name in ("strict", "by_destination", "equity", "works"):
+        print(f"tunisia_{name}: {ours(ndplang.load(f'tunisia_{name}'))}", flush=True)
+    print(f"--piecewise bilevel: {ours(ndplang.load('tunisia', piecewise='bilevel'))}")
+
+
+def write(name, header, rows):
+    with Path(name).open("w", newline="") as stream:
+        csv.writer(stream).writerows([header, *rows])
+
+
+def generate(times):
+    """Towns scattered at Tunisia's density, its mix of roads, and gravity trips of its volume per zone."""
+    rng, nodes, zones = np.random.default_rng(1), 58 * times, 19 * times
+    places = rng.random((nodes, 2)) * 290 * times**0.5
+    triangles = Delaunay(places).simplices
+    tails, heads = np.unique(
+        np.sort(np.vstack([triangles[:, [k, k - 1]] for k in range(3)])), axis=0
+    ).T
+    km = np.ceil(1.175 * np.linalg.norm(places[tails] - places[heads], axis=1))
+    spine = minimum_spanning_tree(csr_array((km, (tails, heads)), (nodes, nodes)))[tails, heads] > 0
+    kept = np.lexsort([km * rng.uniform(0.7, 1.3, len(km)), ~spine])[: 112 * times]
+    tails, heads, km = tails[kept], heads[kept], km[kept]
+
+    network = csr_array((km, (tails, heads)), (nodes, nodes))
+    distance, before = dijkstra(network, False, range(zones), return_predecessors=True)
+    np.fill_diagonal(distance, np.inf)
+    mass = rng.lognormal(0, 0.6, zones)
+    pull = np.outer(mass, mass) / np.maximum(distance[:, :zones], 50) ** 2.41
+    trips = np.round(pull * 16_000 * times / pull.sum())
+    write(
+        "trips.csv",
+        ["origin", "destination", "volume"],
+        [(o, d, trips[o, d]) for o, d in np.argwhere(trips)],
+    )
+    write(
+        "nodes.csv",
+        ["node", "name", "lon", "lat"],
+        [[n, n, *places[n] / 100] for n in range(nodes)],
+    )
+
+    # As in the reconstruction, the better roads are those with more shortest-path traffic.
+    traffic = np.zeros((nodes, nodes))
+    for origin, here in np.argwhere(trips):
+        volume = trips[origin, here]
+        while here != origin:
+            traffic[here, before[origin, here]] += volume
+            here = before[origin, here]
+    header, *types = csv.reader(ROADS.read_text().splitlines())
+    by_capacity = np.repeat(np.argsort(ndplang.roads(ROADS).links["capacity"]), times)
+    picks = [types[k] for k in by_capacity[(traffic + traffic.T)[tails, heads].argsort().argsort()]]
+    write(
+        "roads.csv",
+        header,
+        [[k, tails[k], heads[k], road[3], km[k], *road[5:]] for k, road in enumerate(picks)],
+    )
+    return np.count_nonzero(trips)
+
+
+def ten_times_the_size():
+    pairs = generate(10)
+    ndplang.roads("roads.csv").save(".")
+    tables = [f"--data={name}={name}.csv" for name in ("links", "improvements", "trips", "nodes")]
+    for title, options in (
+        ("usual size", []),
+        (f"1,120 links, {pairs:,} pairs", [*tables, "--set=budget=44360"]),
+    ):
+        run = process(
+            *NDP, "solve", "tunisia", *options, "--gap=1e-3", "--time-limit=120", "--json"
+        )
+        result = json.loads(run.output)
+        print(
+            f"{title}: {run}, of which solving {result['seconds']:.1f} s; {result['status']}, gap {result['gap']:.3%}"
+        )
+
+
+def roads():
+    print(f"ndp solve tunisia: {process(*NDP, 'solve', 'tunisia', repeats=3)}")
+    print(f"ndp roads, 112 links: {process(*NDP, 'roads', ROADS, '--out=costs', repeats=3)}")
+    generate(10)
+    print(
+        f"ndp roads, 1,120 links: {process(*NDP, 'roads', 'roads.csv', '--out=costs', repeats=3)}"
+    )
