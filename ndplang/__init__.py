@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 from ndplang.errors import DataError, LimitError, ModelError, NdpError, UnsupportedError
 
 if TYPE_CHECKING:
+    from ndplang.answers.result import Result, Values
+    from ndplang.answers.verification import Verdict
     from ndplang.api import Model, load, loads
+    from ndplang.formats.matrices import Matrices
     from ndplang.highways.pipeline import roads
-    from ndplang.matrices import Matrices
-    from ndplang.result import Result, Values
-    from ndplang.verification import Verdict
 
 __version__ = "0.1.0"
 __all__ = [
@@ -37,10 +37,10 @@ _HOMES = {
     "Model": "api",
     "load": "api",
     "loads": "api",
-    "Matrices": "matrices",
-    "Values": "result",
-    "Verdict": "verification",
-    "Result": "result",
+    "Matrices": "formats.matrices",
+    "Values": "answers.result",
+    "Verdict": "answers.verification",
+    "Result": "answers.result",
     "roads": "highways.pipeline",
 }
 

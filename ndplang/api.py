@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 import ndplang
 from ndplang import files
-from ndplang.compiler.warnings import likely_slips
+from ndplang.compiler.lints import likely_slips
 from ndplang.errors import NdpError
 from ndplang.rewrites.chain import Lowered, lower, with_flow_rows
 from ndplang.sources import Origin, locate, read_model
 
 if TYPE_CHECKING:
-    from ndplang.matrices import Matrices
-    from ndplang.result import Result
-    from ndplang.verification import Verdict
+    from ndplang.answers.result import Result
+    from ndplang.answers.verification import Verdict
+    from ndplang.formats.matrices import Matrices
 
 PathLike = str | os.PathLike[str]
 
@@ -88,7 +88,7 @@ class Model:
         `worst_case` also finds the leader's worst outcome among the followers' best responses.
         `progress` is called often with the seconds so far, the best objective and the bound.
         """
-        from ndplang.solving import solve_model
+        from ndplang.answers.solving import solve_model
 
         self._require_limits(gap, time_limit)
         return solve_model(self, gap, time_limit, worst_case, progress)
@@ -102,7 +102,7 @@ class Model:
 
     def matrices(self) -> Matrices:
         """A copy of the compiled arrays, helper columns and rows included."""
-        from ndplang.matrices import matrices_of
+        from ndplang.formats.matrices import matrices_of
 
         return matrices_of(self._lowered.program)
 
@@ -130,8 +130,8 @@ class Model:
 
     def verify(self, solution: PathLike | Result, *, tolerance: float = 1e-6) -> Verdict:
         """Check a result, a `result.json`, or another solver's solution to an exported file."""
+        from ndplang.answers.verification import verify
         from ndplang.formats.solutions import read_solution, solution_of_result
-        from ndplang.verification import verify
 
         if isinstance(solution, str | os.PathLike):
             return verify(self, read_solution(Path(solution)), tolerance)

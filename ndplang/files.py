@@ -12,7 +12,7 @@ from pathlib import Path
 from types import TracebackType
 
 from ndplang import limits
-from ndplang.encodings import CODE_PAGES, evident_encoding, likely_code_page
+from ndplang.code_pages import CODE_PAGES, evident_encoding, likely_code_page
 from ndplang.errors import DataError, NdpError, Source, Span, suggest
 
 

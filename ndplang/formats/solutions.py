@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from ndplang import files
+from ndplang.answers.result import FORMAT, Values
 from ndplang.arrays import Floats
 from ndplang.errors import DataError, Source, suggest
 from ndplang.formats.mps_names import mps_names
 from ndplang.labels import read_number
-from ndplang.result import FORMAT, Values
 from ndplang.rewrites.chain import Lowered
 
 _ADDED_BY_EXPORT = re.compile(r".*\.(dual|slack|tight)(~\w+)?|objective\.constant|.*~\w+\.\w{8}")

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ndplang.answers.result import Values
 from ndplang.compiler.algebra import Flow, Output
 from ndplang.files import Outputs, require_writable
 from ndplang.report.links import Links
 from ndplang.report.spreadsheet import csv_bytes
-from ndplang.result import Values
 
 if TYPE_CHECKING:
+    from ndplang.answers.result import Result
     from ndplang.api import Model
-    from ndplang.result import Result
 
 
 def json_text(content: Mapping[str, Any]) -> str:

@@ -20,7 +20,7 @@ from ndplang.report.links import Links, decisions_of, links_of
 from ndplang.report.terminal import brief, number, percent
 
 if TYPE_CHECKING:
-    from ndplang.result import Result
+    from ndplang.answers.result import Result
 
 _MOST_ROWS, _MOST_CURVES = 200, 24
 
@@ -91,7 +91,7 @@ def report_page(result: Result) -> str:
             420,
             230,
         ),
-        check=result._details.get("check"),
+        check=result._check,
         is_bilevel=lowered.program.is_bilevel,
         params=algebra.settings,
         replaced=model._origin.params,

@@ -14,10 +14,10 @@ from ndplang.program import LEADER
 from ndplang.report.links import decisions_of
 
 if TYPE_CHECKING:
+    from ndplang.answers.result import Result
+    from ndplang.answers.verification import Verdict
+    from ndplang.answers.worst_case import WorstCase
     from ndplang.api import Model
-    from ndplang.result import Result
-    from ndplang.verification import Verdict
-    from ndplang.worst_case import WorstCase
 
 _MOST_DECISIONS = 24
 _MOST_OTHERS = 8

@@ -89,31 +89,36 @@ def _close_the_gap(record: Record) -> None:
     program = record.program
     if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
         record.prove(np.inf)
-        return
-    if program.has_curved_follower or (
-        program.curves and program.networks and not program.is_bilevel
-    ):
-        from ndplang.solver.smooth.search import search_designs, solve_by_paths
+    elif not program.is_bilevel:
+        _one_level(record)
+    elif program.has_curved_follower:
+        from ndplang.solver.smooth.search import search_designs
 
-        if program.is_bilevel:
-            search_designs(record, lambda single: _one_level_optimum(record, single))
-        if program.is_bilevel or solve_by_paths(record):
-            return
-    if any(follower.endless_gain(record.clock) is not None for follower in record.followers):
+        search_designs(record, lambda single: _one_level_optimum(record, single))
+    elif any(follower.endless_gain(record.clock) is not None for follower in record.followers):
         record.prove(np.inf)
-        return
-    if not program.is_bilevel or program.integer_followers:
+    elif program.integer_followers:
         ideal = None if program.curves else _solve_ideal(record)
         if not record.closed:
-            tree = (
-                ResponseTree(record, ideal, _unbounded_ray)
-                if program.is_bilevel
-                else ConflictTree(record, program, Faces(record))
-            )
-            tree.search()
-        return
+            ResponseTree(record, ideal, _unbounded_ray).search()
+    else:
+        _continuous_followers(record)
 
-    faces = Faces(record)
+
+def _one_level(record: Record) -> None:
+    program = record.program
+    if not program.curves:
+        _solve_ideal(record)
+    elif program.networks:
+        from ndplang.solver.smooth.search import solve_by_paths
+
+        solve_by_paths(record)
+    if not record.closed:
+        ConflictTree(record, program, Faces(record)).search()
+
+
+def _continuous_followers(record: Record) -> None:
+    program, faces = record.program, Faces(record)
     relaxed = Lp(program, program.cost, record.clock)
     if relaxed.solve() is Ending.OPTIMAL:
         record.prove(relaxed.objective)

@@ -118,9 +118,6 @@ class Lp(_Model):
         self._highs.changeColsCost(len(changed), changed, cost[changed])
         self.cost = cost
 
-    def set_entry(self, row: int, column: int, value: float) -> None:
-        self._highs.changeCoeff(row, column, value)
-
     def add_rows(self, matrix: Matrix, lower: Floats, upper: Floats) -> None:
         starts, columns = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
         self._highs.addRows(len(lower), lower, upper, matrix.nnz, starts, columns, matrix.data)

@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 
@@ -51,3 +52,18 @@ def test_the_reference_tunisia_model(budget, optimum):
     assert result.status == "optimal"
     assert result.gap <= 1e-4
     assert result.objective == pytest.approx(optimum, rel=1e-4)
+
+
+def test_the_same_input_gives_the_same_answer():
+    command = [
+        sys.executable,
+        "-m",
+        "ndplang",
+        "solve",
+        "tunisia",
+        "--set",
+        "budget=1000",
+        "--json",
+    ]
+    one, other = (json.loads(subprocess.check_output(command)) | {"seconds": 0} for _ in range(2))
+    assert one == other

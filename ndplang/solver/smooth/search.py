@@ -25,14 +25,14 @@ def _one_thread() -> Iterator[None]:
 
 
 @_one_thread()
-def solve_by_paths(record: Record) -> bool:
-    """One level that only routes trips. False if the program is not that, or paths cannot finish."""
+def solve_by_paths(record: Record) -> None:
+    """If the program only routes trips. A cap that binds can leave the gap open."""
     program = record.program
     traffic = find_traffic(
         program, program.level == LEADER, program.row_level == LEADER, program.cost
     )
     if traffic is None:
-        return False
+        return
     given = np.where(program.lower == program.upper, program.lower, 0.0)
     fixed, is_routed, extra = float(program.cost @ given), False, 0
     try:
@@ -45,7 +45,6 @@ def solve_by_paths(record: Record) -> bool:
     finally:
         if is_routed:
             record.offer(traffic.routed(given), Clock())
-    return record.closed
 
 
 @_one_thread()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
@@ -21,8 +21,9 @@ from ndplang.labels import Label, read_label
 from ndplang.names import Family
 
 if TYPE_CHECKING:
+    from ndplang.answers.worst_case import WorstCase
     from ndplang.api import Model
-    from ndplang.worst_case import WorstCase
+    from ndplang.solver.check import Check
 
 FORMAT = 1
 
@@ -131,7 +132,7 @@ class Result:
     _model: Model
     _atoms: Floats | None = None
     _history: Sequence[tuple[float, float, float]] = ()  # seconds, objective, bound
-    _details: Mapping[str, Any] = field(default_factory=dict)
+    _check: Check | None = None
 
     @property
     def gap(self) -> float | None:
@@ -159,8 +160,8 @@ class Result:
             "gap": self.gap,
             "seconds": self.seconds,
             "message": self.message,
-            **self._details,
-            "follower_gap": (self._details.get("check") or {}).get("follower_gap"),
+            "check": self._check and self._check._asdict(),
+            "follower_gap": self._check and self._check.follower_gap,
             **({"worst_case": self.worst_case.to_dict()} if self.worst_case else {}),
             **self._model._provenance(),
             "values": values_as_json(self.values),

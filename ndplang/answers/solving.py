@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from ndplang.answers.result import Result, finite_or_none, named_values
+from ndplang.answers.verification import broken_rows
+from ndplang.answers.worst_case import find_worst_case
 from ndplang.program import LEADER
-from ndplang.result import Result, finite_or_none, named_values
 from ndplang.solver import driver
 from ndplang.solver.clock import Clock
 from ndplang.solver.diagnosis import explain
 from ndplang.solver.record import SMALLEST_GAP
-from ndplang.verification import broken_rows
-from ndplang.worst_case import find_worst_case
 
 if TYPE_CHECKING:
     from ndplang.api import Model
@@ -45,9 +45,8 @@ def solve_model(
         if atoms is not None:
             objective = leader.sense * float(leader.objective.at(atoms)[0])
             bound = min(bound, objective) if leader.sense > 0 else max(bound, objective)
-            if status == "optimal" and abs(objective - bound) > max(gap, 2 * SMALLEST_GAP) * max(
-                1, abs(objective)
-            ):
+            allowed = max(gap, 2 * SMALLEST_GAP) * max(1, abs(objective))
+            if status == "optimal" and abs(objective - bound) > allowed:
                 status, message = "limit", _ROUNDING
             if worst_case:
                 worst = find_worst_case(lowered.algebra, atoms, gap, clock)
@@ -62,7 +61,5 @@ def solve_model(
         _model=model,
         _atoms=atoms,
         _history=outcome.history,
-        _details={
-            "check": outcome.check._asdict() if outcome.check and atoms is not None else None
-        },
+        _check=outcome.check if atoms is not None else None,
     )

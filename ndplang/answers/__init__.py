@@ -1,0 +1,1 @@
+"""Solving, verifying and questioning a model, in its own names."""
