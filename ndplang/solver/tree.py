@@ -47,6 +47,8 @@ class Choices(NamedTuple):
 class Tree(ABC):
     """Best bound first, diving from each node taken."""
 
+    needs_no_bound = False  # whether a node whose LP fails can be split all the same
+
     def __init__(self, record: Record, lp: Lp, integers: Ints) -> None:
         self.record, self.lp, self.integers = record, lp, integers
         self.root_lower, self.root_upper = lp.lower.copy(), lp.upper.copy()
@@ -111,7 +113,9 @@ class Tree(ABC):
             ending = self.lp.solve(afresh=afresh)
             if ending is Ending.INFEASIBLE:
                 return []
-            if ending is Ending.UNBOUNDED:
+            if ending is Ending.UNBOUNDED or (
+                ending is Ending.UNDECIDED and afresh and self.needs_no_bound
+            ):
                 children = self.split_unbounded(node)
             elif ending is Ending.OPTIMAL:
                 value = self.lp.objective

@@ -1,5 +1,6 @@
 """Find the table in a sheet of cells: under a title, among empty rows, or laid out as a matrix."""
 
+import math
 import re
 import unicodedata
 from collections import Counter
@@ -7,12 +8,15 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ndplang.errors import DataError, Source, counted
-from ndplang.labels import read_label
+from ndplang.labels import read_label, read_number
 from ndplang.tables.table import Table, header_key
 
 _MOST_TITLE_ROWS = 100
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u202a-\u202e\u2066-\u2069\u061c\ufeff]")
-_TOTAL = re.compile(r"(grand )?(total|totals|totaux|sum|somme|all|المجموع)", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"(grand )?tota(l|ls|ux|al|le)( g[eé]n[eé]ral)?|sum|somme|summe|gesamt|all|المجموع",
+    re.IGNORECASE,
+)
 _ORIGIN = re.compile(r"o|o_.*|orig.*|from.*|source", re.IGNORECASE)
 
 
@@ -47,6 +51,8 @@ class Grid(NamedTuple):
             down = _zones([row[left] if left < len(row) else "" for row in self.rows[top + 1 :]])
             if len(down) > 1 and _zones(self.rows[top][left + 1 :]) == down:
                 return top, left
+            if sum(cell[:1].isdigit() for cell in self.rows[top]) >= 2:
+                break  # that is data, and no title that may be passed over
         return None
 
     def _error(self, row: int, message: str, help: str) -> DataError:
@@ -110,6 +116,24 @@ class Grid(NamedTuple):
                 f"{self.name} has {counted(blanks, 'blank cell')}; those pairs are left out"
             )
         return table
+
+
+def require_no_totals(matrix: Table) -> None:
+    """Totals under a heading that is not recognised would count every trip again, twice over."""
+    origins, ends, cells = matrix.columns
+    sums: dict[str, list[float]] = {}
+    for origin, end, cell in zip(origins, ends, cells, strict=True):
+        sums.setdefault(end, [0.0, 0.0])[origin == origins[-1]] += read_number(cell)
+    if (
+        len(sums) > 2
+        and sums[ends[-1]][1] > 0
+        and all(math.isclose(*pair, rel_tol=1e-3) for pair in sums.values())
+    ):
+        raise DataError(
+            f'{matrix.place(len(matrix) - 1)}: "{origins[-1]}" is the sum of the rows above it',
+            matrix.span(len(matrix) - 1),
+            help='call that row and column "Total", or delete them; if it is a zone, list the trips one pair a row',
+        )
 
 
 def _zones(cells: list[str]) -> set[int | str]:

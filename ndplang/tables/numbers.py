@@ -2,6 +2,8 @@
 
 import re
 
+from ndplang.tables.table import Table
+
 _DIGITS = str.maketrans(
     "０１２３４５６７８９٠١٢٣٤٥٦٧٨٩۰۱۲۳۴۵۶۷۸۹−–\xa0\u202f\u2009’٬", "0123456789" * 3 + "--   ''"
 )
@@ -26,12 +28,18 @@ def _read(cell: str, decimal: str) -> str | None:
     return re.sub("[.,' ]", "", match["whole"]) + part + (match["power"] or "")
 
 
+class Stored(str):
+    """A cell that a workbook holds as a number. It has no locale, whatever the texts beside it have."""
+
+    __slots__ = ()
+
+
 class _Column:
     """The cells that look like numbers, as each decimal mark would read them."""
 
     def __init__(self, cells: list[str]) -> None:
         self.readings: dict[str, dict[str, str | None]] = {}
-        for cell in dict.fromkeys(cells):
+        for cell in dict.fromkeys(cell for cell in cells if not isinstance(cell, Stored)):
             if not (cell.isascii() and cell.isdigit()) and _NUMERIC.fullmatch(
                 text := cell.translate(_DIGITS)
             ):
@@ -40,34 +48,30 @@ class _Column:
         self.doubtful = next((cell for cell, r in self.readings.items() if r["."] != r[","]), None)
 
 
-def normalise(
-    columns: list[list[str]], separator: str, decimal: str | None
-) -> dict[int, tuple[str, list[str]]]:
-    """Rewrite the columns in place. A workbook has no separator.
-
-    For each that is ambiguous, give a cell and its two readings."""
-    if (
-        not decimal
-        and separator != ";"
-        and all(_PLAIN.fullmatch("".join(column)) for column in columns)
-    ):
-        return {}
+def normalise(table: Table, separator: str, decimal: str | None) -> None:
+    """Rewrite the numbers in place, and note the columns that are ambiguous. A workbook has no separator."""
+    columns = table.columns
+    if not decimal and separator != ";" and all(_PLAIN.fullmatch("".join(c)) for c in columns):
+        return
     studied = [_Column(column) for column in columns]
     shown = {mark for column in studied if len(column.fits) == 1 for mark in column.fits}
-    ambiguous = {}
     for k, column in enumerate(studied):
-        mark = decimal or _mark(column, shown, separator)
-        if not separator and not any("," in cell for cell in column.readings):
-            mark = "."  # a workbook's numbers have no locale; only its texts do
-        if mark is None and column.fits and column.doubtful:
-            ambiguous[k] = (
-                column.doubtful,
-                [str(text) for text in column.readings[column.doubtful].values()],
-            )
+        mark, cell = decimal or _mark(column, shown, separator), column.doubtful
+        if mark is None and column.fits and cell:
+            table.ambiguous[k] = cell, [str(text) for text in column.readings[cell].values()]
         elif mark is not None:
+            if (
+                cell
+                and not decimal
+                and len(column.fits) == 2
+                and (separator, mark) in ((";", "."), (",", ","))
+            ):
+                table.notes.append(
+                    f'{table.place(columns[k].index(cell), k)}: "{cell}" was read as '
+                    f"{column.readings[cell][mark]}, after the other columns; if that is wrong, name the decimal mark"
+                )
             plain = {cell: readings[mark] for cell, readings in column.readings.items()}
-            columns[k] = [plain.get(cell) or cell for cell in columns[k]]
-    return ambiguous
+            columns[k] = [c if isinstance(c, Stored) else plain.get(c) or c for c in columns[k]]
 
 
 def _mark(column: _Column, shown: set[str], separator: str) -> str | None:

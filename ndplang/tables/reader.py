@@ -10,6 +10,7 @@ from typing import Any
 from ndplang import files
 from ndplang.errors import DataError, Span
 from ndplang.tables.delimited import read_delimited
+from ndplang.tables.grid import require_no_totals
 from ndplang.tables.numbers import normalise
 from ndplang.tables.table import Table
 from ndplang.tables.tntp import is_tntp, read_tntp
@@ -53,7 +54,9 @@ def read_table(
         grid, separator = read_delimited(source, keys, separator)
     table = grid.table(keys)
     table.notes.extend(notes)
-    table.ambiguous.update(normalise(table.columns, separator, decimal))
+    normalise(table, separator, decimal)
+    if table.is_matrix:
+        require_no_totals(table)
     return table
 
 

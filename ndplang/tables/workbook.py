@@ -13,6 +13,7 @@ from ndplang import limits
 from ndplang.errors import DataError, NdpError, Span, listed, suggest
 from ndplang.labels import spell
 from ndplang.tables.grid import Grid, clean
+from ndplang.tables.numbers import Stored
 from ndplang.tables.table import header_key
 
 
@@ -72,7 +73,7 @@ def _grid(page: Any, name: str) -> Grid:
 
 def _text(value: object) -> str:
     if isinstance(value, float):
-        return spell(value)
+        return Stored(spell(value))
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return str(value.date())
     return "" if value is None else clean(str(value))

@@ -15,6 +15,24 @@ from tests.support.places import SHARED, needs_shared
 @pytest.mark.parametrize(
     ("text", "optimum"),
     [
+        (
+            "upper { var y binary maximize u - y } lower { var u >= 0 minimize (u - 1 - 3 * y)^2 }",
+            3,
+        ),
+        (
+            """upper { var y binary minimize 10 * x[1] + 22 * y }
+            lower { flow x[a in 1..2] { link 1 -> 2 demand 1 -> 2: 10 }
+              minimize sum(x[a] + 0.03 * congestion(x[a], 2000 + 4000 * (a - 1) * y, 4) for a in 1..2) }""",
+            47,
+        ),
+        (
+            """upper { var y binary minimize 1000 * x[3] + y }
+            lower { flow x[a in 1..4] { link (1 if a < 3 else 3) -> (2 if a < 3 else 4)
+                                        demand 1 -> 2: 1e6 demand 3 -> 4: 1 }
+              minimize sum(x[a] + congestion(x[a], 1000 * a, 4) for a in 1..2)
+                + sum(x[a] + congestion(x[a], 1 + 2 * (a - 3) * y, 1) for a in 3..4) }""",
+            251,
+        ),
         ("upper { var y minimize (y - 3)^2 + y }", 2.75),
         ("upper { var x >= 0 minimize x^1.5 - 3 * x }", -4),
         ("upper { var x >= 0 maximize 1e4 * x - x^2 }", 2.5e7),
@@ -51,6 +69,12 @@ def test_optima_worked_out_on_paper(load, text, optimum):
 @pytest.mark.parametrize(
     ("text", "status"),
     [
+        (
+            """upper { var y binary minimize y subject to quiet: x[1] <= 1 }
+            lower { flow x[a in 1..2] { link 1 -> 2 demand 1 -> 2: 10 }
+              minimize sum(congestion(x[a], 1 + (a - 1) * y, 1) for a in 1..2) }""",
+            "infeasible",
+        ),
         ("upper { var x minimize x subject to c: x^2 <= 1 subject to d: x >= 2 }", "infeasible"),
         ("upper { var x >= 0 var c >= 0 minimize congestion(x, c, 1) + c - 3 * x }", "unbounded"),
     ],

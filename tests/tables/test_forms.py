@@ -159,6 +159,34 @@ def test_what_is_unclear_is_refused(error, content, message):
     assert message in error(MODEL, t=content)
 
 
+def test_a_workbooks_numbers_have_no_locale(solve):
+    book = openpyxl.Workbook()
+    for row in (["place", "cost", "size"], ["a", 1.125, 0], ["b", "2,5", 0]):
+        book.active.append(row)
+    book.save("t.xlsx")
+    assert dict(solve(MODEL.replace("t.csv", "t.xlsx"))["v"]) == {"a": 1.125, "b": 2.5}
+
+
+def test_a_mark_taken_from_other_columns_against_the_separator_is_announced(load):
+    assert (
+        '"1.234" was read as 1.234' in load(MODEL, t="place;cost;size\na;1.234;12.03\n").warnings[0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("AM\n,A,B\nA,0,10\nB,7,0\n\nPM\n,A,B\nA,0,1\nB,2,0\n", 'no column "o"'),
+        (
+            ",A,B,Razem\nA,0,10,10\nB,7,0,7\nRazem,7,10,17\n",
+            '"Razem" is the sum of the rows above it',
+        ),
+    ],
+)
+def test_a_matrix_with_more_than_trips_is_refused(error, content, message):
+    assert message in error('table t[o, d] from "t.csv" upper { minimize 0 }', t=content)
+
+
 def test_an_ambiguous_column_that_is_not_used_does_no_harm(solve):
     assert solve(MODEL, t="place;cost;size;note\na;١٢;3;1,234\n")["v"]["a"] == 15
 

@@ -30,8 +30,11 @@ class LinkCosts(NamedTuple):
     def total(self, x: Floats) -> float:
         return float(x @ (self.slope + self._rise(x)))
 
+    def delays(self, x: Floats) -> Floats:
+        return np.asarray((self.power + 1) * self._rise(x))
+
     def prices(self, x: Floats) -> Floats:
-        return np.asarray(self.slope + (self.power + 1) * self._rise(x))
+        return np.asarray(self.slope + self.delays(x))
 
     def curvature(self, x: Floats) -> Floats:
         x = np.maximum(x, 1e-9 * self.capacity)
@@ -153,15 +156,17 @@ class Assignment:
         movable[main] = False
         if not len(others := np.flatnonzero(movable)):
             return
-        pairs, slope = self._pairs[others], excess[others]
+        pairs = self._pairs[others]
         swaps = self._paths[others] - self._paths[main[pairs]]
         if self.network.graph.two_way:
             swaps = swaps[:, : self._link_count] + swaps[:, self._link_count :]
+        # Apart, equal free-flow times cancel exactly and leave the small differences in delay.
+        slope = swaps @ costs.slope + swaps @ costs.delays(self.flows)
         curvature = costs.curvature(self.flows)
         own = abs(swaps) @ curvature
         damping = (
             self._damping * own
-            + (0.1 * np.abs(slope) + 1e-12 * lengths[others]) / volumes[pairs]
+            + (0.1 * np.abs(slope) + 1e-17 * lengths[others]) / volumes[pairs]
             + 1e-300
         )
 
@@ -180,7 +185,7 @@ class Assignment:
                 break
         else:
             return
-        length = self._step_length(moves @ swaps, float(slope @ moves), prices)
+        length = self._step_length(moves @ swaps, float(slope @ moves))
         self._damping = (
             min(10.0, self._damping * 4) if length < 0.5 else max(1e-7, self._damping / 5)
         )
@@ -189,12 +194,13 @@ class Assignment:
         loads[main] = np.maximum(volumes - group_sum(self._pairs, loads, len(main)), 0)
         self.flows = self._per_link(loads @ self._paths)
 
-    def _step_length(self, change: Floats, initial: float, prices: Floats) -> float:
+    def _step_length(self, change: Floats, initial: float) -> float:
         """Where the cost stops falling, up to 1."""
         low, high, at_low, at_high, length = 0.0, 1.0, initial, 0.0, 1.0
+        delays = self._costs.delays(self.flows)
         for _ in range(30):
             flows = np.maximum(self.flows + length * change, 0)
-            slope = initial + float((self._costs.prices(flows) - prices) @ change)
+            slope = initial + float((self._costs.delays(flows) - delays) @ change)
             if abs(slope) < -0.3 * initial or (slope < 0 and length == 1):
                 return length
             low, at_low, high, at_high = (

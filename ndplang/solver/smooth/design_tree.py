@@ -17,6 +17,8 @@ from ndplang.solver.tree import Node, Tree
 
 
 class DesignTree(Tree):
+    needs_no_bound = True
+
     def __init__(self, responder: Responder) -> None:
         record, program = responder.record, responder.program
         lp = relaxation(program, program.cost, record.clock, program.curves, record.precision)

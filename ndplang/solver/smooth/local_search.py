@@ -35,7 +35,7 @@ class _Landscape:
         responder.record.clock.tick()
         self.trials += 1
         point[self.columns] = self.low + self.width * place.clip(0, 1)
-        if (answer := responder.respond(point)) is None:
+        if (answer := responder.respond(point, screened=False)) is None:
             return np.inf
         value = float(responder.program.cost @ answer)
         is_better = self.best is None or value < self.best[0] - 1e-9 * abs(value)

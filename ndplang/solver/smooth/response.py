@@ -21,6 +21,7 @@ from ndplang.solver.smooth.traffic import find_traffic, leaves_no_ties
 
 SolveOneLevel = Callable[[Program], Floats | None]
 
+_CLEARLY_BROKEN = 1e-5  # a coupling row, beyond what error in the flows could explain
 _EQUILIBRIUM = 1e-12  # the relative gap to aim for: flows are only as exact as its square root
 
 
@@ -67,8 +68,11 @@ class Responder:
             self._follower, self.program.follower_cost, clock, self._own_curves, _EQUILIBRIUM
         )
 
-    def respond(self, decision: Floats) -> Floats | None:
-        """The leader's best point that keeps the deciding columns of `decision`; None if there is none."""
+    def respond(self, decision: Floats, *, screened: bool = True) -> Floats | None:
+        """The leader's best point that keeps the deciding columns of `decision`; None if there is none.
+
+        Unless `screened`, it may break the leader's rows, which lets a local search see past them.
+        """
         program, traffic, clock = self.program, self.traffic, self.record.clock
         self.is_unsure = False
         fixed = program.with_columns_fixed(self.deciding, decision[self.deciding])
@@ -84,18 +88,15 @@ class Responder:
                 return None
             decision = settled
         if traffic:
-            total = None
-            for total, gap in traffic.rounds(
-                traffic.link_costs(program.follower_cost, decision), clock
-            ):
-                if gap <= _EQUILIBRIUM * total:
-                    break
-            if total is None:
+            if not traffic.settle(traffic.link_costs(program.follower_cost, decision), clock):
                 return None
             if not traffic.exceeds_a_limit(decision):
                 point = traffic.routed(decision)
                 if not self.has_other_choices:
-                    return point
+                    misses = row_violations(program, self.record.yardstick, point)[
+                        program.row_level == LEADER
+                    ]
+                    return None if screened and (misses > _CLEARLY_BROKEN).any() else point
                 columns = np.flatnonzero(self._own)
                 return self._solve_one_level(fixed.with_columns_fixed(columns, point[columns]))
         if self._lp is None or self._lp.height > self._follower.height + 100 * len(

@@ -14,6 +14,7 @@ from ndplang.program import Program
 from ndplang.solver.clock import Clock
 from ndplang.solver.smooth.assignment import Assignment, LinkCosts
 
+_SETTLED = 1e-12  # relative gap
 _PATIENCE = 25  # rounds without a better gap
 
 
@@ -69,6 +70,22 @@ class Traffic:
             clock.tick()
             best, waited = (gap, 0) if gap < 0.95 * best else (best, waited + 1)
             assignment.improve()
+
+    def settle(self, costs: LinkCosts, clock: Clock) -> bool:
+        """Go on until the flows stop moving. A small gap is not enough: it says little about lightly
+        loaded links, or about a few trips beside very many. False if some trips have no path.
+        """
+        before, least = None, self.network.volumes.min()
+        for total, gap in self.rounds(costs, clock):
+            flows = self.assignment.flows
+            if (
+                before is not None
+                and gap <= _SETTLED * total
+                and np.allclose(flows, before, 1e-8, 1e-8 * least)
+            ):
+                break
+            before = flows
+        return before is not None
 
     def routed(self, point: Floats) -> Floats:
         """The point with the current routing in it."""
