@@ -10,7 +10,7 @@ from tests.support.places import SHARED
 
 def against_scip():
     solves, first_points = [], []
-    for seed in range(101, 113):
+    for seed in range(201, 213):  # none of them was used in tuning
         size = 30 + 10 * (seed % 4)
         subprocess.run(
             [sys.executable, SHARED / "tools/random-bilevel", "r", str(size), str(seed)], check=True

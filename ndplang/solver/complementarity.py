@@ -135,6 +135,13 @@ class ConflictTree(Tree):
         bounds = np.array(
             self.try_out(node, changes) if len(sides) > 1 else [node.bound] * len(sides)
         )
+        conflicts.learn(
+            sides,
+            slacks,
+            np.minimum(bounds, self.record.cutoff) - node.bound
+            if np.isfinite(node.bound)
+            else slacks[sides],
+        )
         order = np.lexsort([-slacks[sides], -bounds])
         sides, children = sides[order], []
         for k, which in enumerate(order.tolist()):

@@ -2,7 +2,7 @@
 
 The direction is the same whatever the leader does. So at every best response, one of the sides that
 it moves towards is tight, with a positive multiplier. Those sides are a *conflict*. An LP looks for
-a direction that runs into few sides, and distant ones.
+a direction that runs into few sides, and ones that cost the leader much.
 """
 
 import numpy as np
@@ -15,9 +15,13 @@ from ndplang.rewrites.optimality import Conditions
 from ndplang.solver.clock import Clock
 from ndplang.solver.highs import TOLERANCE, Ending, Lp
 
+_LARGEST_RISE = 100.0
+
 
 class Conflicts:
-    """The LP has a column for moving towards each inequality, which costs more the nearer it is."""
+    """The LP has a column for moving towards each inequality, dearer the less the leader would
+    lose by making it tight.
+    """
 
     def __init__(self, program: Program, conditions: Conditions, clock: Clock) -> None:
         pairs = np.flatnonzero(~conditions.is_equality)
@@ -52,10 +56,16 @@ class Conflicts:
             np.zeros(width, dtype=bool),
         )
         self._lp = Lp(rays, np.zeros(width), clock)
+        self._rates = np.ones(len(pairs))
         self._upper = self._lp.upper.copy()
 
     def slacks(self, values: Floats) -> Floats:
         return self.signs * (values[self.positions] - self.limits)
+
+    def learn(self, sides: Ints, slacks: Floats, rises: Floats) -> None:
+        """Keep a moving average of how fast the leader's bound rises as each side is made tight."""
+        rates = rises.clip(0, _LARGEST_RISE) / slacks[sides].clip(min=1e-3)
+        self._rates[sides] += 0.2 * (rates - self._rates[sides])
 
     def find(self, slacks: Floats, idle: Mask) -> Ints | None:
         """The sides of a conflict, but for the `idle` ones, whose multipliers are taken to be zero.
@@ -64,7 +74,7 @@ class Conflicts:
         """
         lp, blocked = self._lp, (slacks <= TOLERANCE) & ~idle
         cost, upper = np.zeros(lp.width), self._upper.copy()
-        cost[self._columns] = np.where(idle | blocked, 0.0, 1 / (slacks + 1e-3))
+        cost[self._columns] = np.where(idle | blocked, 0.0, (self._rates * slacks + 1e-2) ** -1.5)
         upper[self._columns[blocked]] = 0
         lp.set_bounds(lp.lower, upper)
         lp.set_cost(cost)

@@ -21,6 +21,7 @@ class CurvedLp(Lp):
         self, rows: Rows, cost: Floats, clock: Clock, curves: Curves, precision: float
     ) -> None:
         super().__init__(rows, cost, clock)
+        self._set(simplex_scale_strategy=2)  # the planes to come are of every steepness
         self.curves, self.precision = curves, precision
         self._slopes = np.full(len(curves), _FIRST_SLOPE)  # the steepest that each may get next
         self._unit = np.maximum(abs(curves.x).sum(axis=1), 1e-300)  # of x, for a column's 1

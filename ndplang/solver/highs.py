@@ -89,6 +89,10 @@ class Lp(_Model):
         self.upper = np.concatenate([rows.upper, rows.row_upper])
         self._is_timed = np.isfinite(self.clock.remaining)
         self._set(presolve="off")  # on route flows it takes six times as long as the solve
+        sizes = np.abs(rows.matrix.data)
+        if 0 < len(sizes) < _WORTH_WATCHING // 3 and sizes.max() <= 1e3 * sizes.min():
+            # For a small, well-scaled LP, setting up costs more than the few pivots of a re-solve.
+            self._set(simplex_scale_strategy=0, simplex_dual_edge_weight_strategy=1)
         if rows.matrix.nnz >= _WORTH_WATCHING:
             kinds = highspy.cb.HighsCallbackType
             self._watch([kinds.kCallbackSimplexInterrupt, kinds.kCallbackIpmInterrupt])
