@@ -78,7 +78,11 @@ class Conflicts:
         upper[self._columns[blocked]] = 0
         lp.set_bounds(lp.lower, upper)
         lp.set_cost(cost)
-        if lp.solve() is not Ending.OPTIMAL:
+        if (
+            ending := lp.solve()
+        ) is Ending.UNBOUNDED:  # no cost is negative, so the warm start erred
+            ending = lp.solve(afresh=True)
+        if ending is not Ending.OPTIMAL:
             return None
         direction = lp.point
         if np.abs(self._gains) @ direction > 1 / TOLERANCE:  # the gain is rounding error
