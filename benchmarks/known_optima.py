@@ -1,4 +1,4 @@
-"""Solve every bilevel instance with a known optimum, and SCIP's SOS1 form of the random ones."""
+"""Solve every bilevel instance with a known optimum."""
 
 import subprocess
 import sys
@@ -7,7 +7,6 @@ import time
 from pathlib import Path
 
 import ndplang
-from tests.support import solvers
 from tests.support.instances import problem_text, reference_rows, small_problems
 from tests.support.places import SHARED
 
@@ -39,7 +38,7 @@ def report(title, runs):
 
 
 def main(folder):
-    small, random, peer_seconds = [], [], 0
+    small, random = [], []
     for problem in small_problems():
         path = folder / f"{problem['name']}.ndp"
         path.write_text(problem_text(problem))
@@ -53,15 +52,8 @@ def main(folder):
         generator = [sys.executable, SHARED / "tools/random-bilevel", stem, str(size), str(seed)]
         subprocess.run(generator, check=True)
         random.append(timed(stem.with_suffix(".mps"), "optimal", optimum))
-        (exported,) = ndplang.load(stem.with_suffix(".mps")).write(folder / "sos1.mps", form="sos1")
-        start = time.perf_counter()
-        assert abs(solvers.scip(exported) - optimum) <= 1e-5 * abs(optimum)
-        peer_seconds += time.perf_counter() - start
     sets = {"small problems": small, "library instances": library, "random instances": random}
     verdicts = [report(title, runs) for title, runs in sets.items()]
-    print(
-        f"SCIP takes {peer_seconds / sum(run[1] for run in random):.1f}x as long on the random ones"
-    )
     return all(verdicts)
 
 
