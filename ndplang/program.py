@@ -68,6 +68,10 @@ class Program:
     def objective(self, point: Floats) -> float:
         return float(self.cost @ point) + self.offset
 
+    def rows_holding(self, columns: Mask | Floats) -> Mask:
+        """Which rows have an entry in one of the marked columns."""
+        return np.asarray(abs(self.matrix) @ columns.astype(float) > 0)
+
     def linking_columns(self, level: int) -> Ints:
         """The leader's columns that occur in a follower's curves, and in the rows that it has a say in."""
         rows = self.matrix[np.flatnonzero(self.row_level == level)]

@@ -11,7 +11,7 @@ import numpy as np
 from ndplang.affine import Affine
 from ndplang.answers.result import FORMAT, Values, finite_or_none, named_values, values_as_json
 from ndplang.arrays import Floats, group_max
-from ndplang.compiler.algebra import Algebra, Constraint, Flow, Level, Variable
+from ndplang.compiler.algebra import Algebra, Constraint, Flow, Level, free_variable
 from ndplang.errors import NdpError, UnsupportedError
 from ndplang.formats.solutions import Solution
 from ndplang.names import Family
@@ -97,8 +97,7 @@ def broken_rows(model: Model, atoms: Floats) -> list[str]:
 def _yardstick(declared: Algebra, atom_count: int) -> Yardstick:
     plain = declared.copy()
     for term in plain.terms:
-        free = np.full(len(term.atoms), np.inf)
-        plain.variables.append(Variable(term.family, term.atoms, -free, free, False, LEADER))
+        plain.variables.append(free_variable(term.family, term.atoms))
     atoms = np.concatenate([np.arange(0), *(variable.atoms for variable in plain.variables)])
     scaling, yardstick = (
         equilibrate(assemble(plain)),
@@ -169,8 +168,7 @@ class _Judge:
         single = replace(self.algebra.copy(), terms=[], networks=[])
         rows: list[Constraint] = self._hidden(single.constraints, flow)
         single.constraints = [row._replace(level=LEADER) for row in rows]
-        free = np.full(len(flow.atoms), np.inf)
-        single.variables = [Variable(flow.family, flow.atoms, -free, free, False, LEADER)]
+        single.variables = [free_variable(flow.family, flow.atoms)]
         single.variables += [
             v._replace(level=LEADER) for v in self._hidden(self.algebra.variables, flow)
         ]

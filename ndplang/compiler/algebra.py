@@ -21,6 +21,7 @@ from ndplang.graph import Graph, Network
 from ndplang.intervals import activity_range
 from ndplang.labels import LabelPool
 from ndplang.names import Family, Names
+from ndplang.program import LEADER
 
 SEVERAL = -1  # the level of a term that holds variables of more than one follower
 
@@ -32,6 +33,12 @@ class Variable(NamedTuple):
     upper: Floats
     integer: Mask | bool
     level: Ints | int
+
+
+def free_variable(family: Family, atoms: Ints) -> Variable:
+    """Unbounded columns of the leader's, for atoms that exist already."""
+    free = np.full(len(atoms), np.inf)
+    return Variable(family, atoms, -free, free, False, LEADER)
 
 
 class Constraint(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 
 from ndplang.affine import Affine
 from ndplang.arrays import Floats, Ints, Mask, first
-from ndplang.compiler.algebra import Algebra, Variable
+from ndplang.compiler.algebra import Algebra, free_variable
 from ndplang.compiler.terms import Term
 from ndplang.errors import ModelError
 from ndplang.intervals import activity_range, propagate
@@ -31,8 +31,7 @@ class Ranges:
         """The rows that the true value of every atom satisfies, and each atom's column."""
         algebra = self._algebra.copy()
         for term in algebra.terms:
-            free = np.full(len(term.atoms), np.inf)
-            algebra.variables.append(Variable(term.family, term.atoms, -free, free, False, LEADER))
+            algebra.variables.append(free_variable(term.family, term.atoms))
             for sign, curved in zip((1, -1), term.curvature(), strict=True):
                 hold_by_lines(algebra, term, curved, sign, self._level)
         program, columns = assemble(algebra), column_of_atoms(algebra)

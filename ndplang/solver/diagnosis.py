@@ -126,9 +126,7 @@ def _whole_number_conflict(program: Program, clock: Clock) -> Ints:
 
 def _broken_coupling(program: Program, clock: Clock) -> str:
     """Drop the coupling constraints, a statement at a time, until a best response is let through."""
-    coupling = (program.row_level == LEADER) & (
-        abs(program.matrix) @ (program.level != LEADER).astype(float) > 0
-    )
+    coupling = (program.row_level == LEADER) & (program.rows_holding(program.level != LEADER))
     names, groups = program.row_names, []
     for family, start in zip(names.families, names.starts, strict=False):
         if not family.suffix and len(

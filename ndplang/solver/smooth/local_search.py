@@ -57,7 +57,7 @@ class _Landscape:
             return
         others = np.ones(program.width)
         others[self.responder.deciding] = 0
-        rows = np.flatnonzero((program.row_level == LEADER) & (abs(program.matrix) @ others == 0))
+        rows = np.flatnonzero((program.row_level == LEADER) & (~program.rows_holding(others)))
         corner = self.point.copy()
         corner[self.columns] = self.low
         base, matrix = (

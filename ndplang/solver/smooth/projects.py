@@ -32,7 +32,7 @@ def suits_projects(responder: Responder) -> bool:
         or len(traffic.curves) < len(responder.curves)
     ):
         return False
-    looks_down = abs(program.matrix) @ (program.level != LEADER) > 0
+    looks_down = program.rows_holding(program.level != LEADER)
     looks_down |= abs(program.matrix[:, traffic.curves.columns]).sum(axis=1) > 0
     return bool(
         program.integer[deciding].all()
@@ -54,7 +54,7 @@ class Projects:
         self._base = np.where(program.level == LEADER, program.lower, 0.0)
         self._steps = (program.upper - program.lower)[columns].astype(int)
         self._own_cost = program.cost * (program.level == LEADER)
-        rows = np.flatnonzero(abs(program.matrix) @ (program.level != LEADER) == 0)
+        rows = np.flatnonzero(~program.rows_holding(program.level != LEADER))
         matrix, used = program.matrix[rows][:, columns].toarray(), program.matrix[rows] @ self._base
         room = np.concatenate([program.row_upper[rows] - used, used - program.row_lower[rows]])
         self._rows = np.vstack([matrix, -matrix])[np.isfinite(room)]

@@ -79,7 +79,7 @@ class Responder:
         if (fixed.lower < fixed.upper)[self.linking].any():
             # Terms of the leader's stand in the followers' rows, and their columns must follow.
             alone = np.flatnonzero(
-                (program.row_level == LEADER) & (abs(program.matrix) @ self._own == 0)
+                (program.row_level == LEADER) & (~program.rows_holding(self._own))
             )
             settled = self._solve_one_level(
                 replace(fixed.with_rows(alone), cost=np.zeros(program.width), curves=None)
