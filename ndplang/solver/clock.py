@@ -7,7 +7,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 
 class OutOfTime(Exception):
@@ -32,6 +32,17 @@ class Clock:
     def shorten(self, seconds: float) -> None:
         """Leave at most this long from now."""
         self._limit = min(self._limit, self.elapsed + seconds)
+
+    @contextmanager
+    def keeping_back(self, share: float) -> Iterator[None]:
+        """End a step early, so that there is time to use what it found."""
+        limit = self._limit
+        self.shorten((1 - share) * self.remaining)
+        try:
+            with suppress(OutOfTime):
+                yield
+        finally:
+            self._limit = limit
 
     def is_up(self) -> bool:
         if self.on_tick:

@@ -73,7 +73,7 @@ class CurvedLp(Lp):
         self._slopes[capped] *= _GROWTH
         rows, lower = self.curves.tangents(which, np.minimum(ratios, limits))
         factors = _SHARPNESS / np.maximum(1.0, abs(rows).max(axis=1).toarray().ravel() / 1e3)
-        self.add_rows(scaled(rows, factors), lower * factors, np.full(len(which), np.inf))
+        self.add_rows(scaled(rows, factors), lower * factors, np.inf)
         return bool(len(capped))
 
 

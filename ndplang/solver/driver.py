@@ -12,7 +12,7 @@ from ndplang.arrays import Floats
 from ndplang.program import LEADER, Program
 from ndplang.solver.check import Check
 from ndplang.solver.clock import Clock, OutOfTime
-from ndplang.solver.complementarity import ConflictTree
+from ndplang.solver.conflict_tree import ConflictTree
 from ndplang.solver.faces import Faces
 from ndplang.solver.highs import Ending, Lp
 from ndplang.solver.milp import Milp
@@ -20,6 +20,7 @@ from ndplang.solver.record import Record, Unbounded
 from ndplang.solver.refusals import require_solvable
 from ndplang.solver.responses import ResponseTree
 from ndplang.solver.scaling import Scaling, equilibrate
+from ndplang.solver.threads import one_thread
 from ndplang.solver.yardstick import Yardstick
 
 Status = Literal["optimal", "infeasible", "unbounded", "limit", "interrupted"]
@@ -27,6 +28,8 @@ Progress = Callable[[float, float, float], None]  # seconds, incumbent, bound
 
 _IDEAL_NODES = 2_000  # the ideal is only a start, so it need not be exact
 _FIRST_NODES = 300
+_MANY_INTEGERS = 1_000  # from which one dive takes longer than HiGHS needs for a good point
+_FOR_CLIMBING = 0.25  # of the time left, should the ideal want all of it
 _GRACE = 0.5  # seconds after a stop in which to check a point that is already found
 
 
@@ -117,6 +120,7 @@ def _one_level(record: Record) -> None:
         ConflictTree(record, program, Faces(record)).search()
 
 
+@one_thread()
 def _continuous_followers(record: Record) -> None:
     program, faces = record.program, Faces(record)
     relaxed = Lp(program, program.cost, record.clock)
@@ -125,11 +129,16 @@ def _continuous_followers(record: Record) -> None:
         faces.climb(relaxed.point)
     if record.closed:
         return
-    tree = ConflictTree(record, program, faces)
-    if tree.search(_FIRST_NODES if program.integer.any() and not program.curves else np.inf):
+    tree, integers = ConflictTree(record, program, faces), program.integer.sum()
+    if program.curves or not integers:
+        tree.search()
         return
     # HiGHS's cuts and heuristics cost too much for easy models, but pay on hard integer ones.
-    ideal = _solve_ideal(record)
+    if integers < _MANY_INTEGERS and tree.search(_FIRST_NODES):
+        return
+    ideal = None
+    with record.clock.keeping_back(_FOR_CLIMBING):
+        ideal = _solve_ideal(record)
     if ideal is not None and not record.closed:
         faces.climb(ideal)
         faces.climb(ideal, free_integers=True)

@@ -122,7 +122,8 @@ class Lp(_Model):
         self._highs.changeColsCost(len(changed), changed, cost[changed])
         self.cost = cost
 
-    def add_rows(self, matrix: Matrix, lower: Floats, upper: Floats) -> None:
+    def add_rows(self, matrix: Matrix, lower: Floats | float, upper: Floats | float) -> None:
+        lower, upper = np.full(matrix.shape[0], lower), np.full(matrix.shape[0], upper)
         starts, columns = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
         self._highs.addRows(len(lower), lower, upper, matrix.nnz, starts, columns, matrix.data)
         self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
@@ -185,6 +186,13 @@ class Lp(_Model):
     @basis.setter
     def basis(self, basis: object) -> None:
         self._highs.setBasis(basis)
+
+    def basic(self) -> Ints | None:
+        """The positions in the basis, if HiGHS has one to show."""
+        status, numbers = self._highs.getBasicVariables()
+        if status != highspy.HighsStatus.kOk or (numbers == self.width).any():
+            return None
+        return np.asarray(np.where(numbers < 0, self.width - 1 - numbers, numbers))
 
     def any_values(self) -> Floats | None:
         """Those of some feasible point, whatever its cost."""

@@ -22,7 +22,7 @@ from ndplang.names import Family, Names
 from ndplang.program import LEADER, Program
 from ndplang.solver.check import Follower
 from ndplang.solver.clock import Clock
-from ndplang.solver.complementarity import ConflictTree
+from ndplang.solver.conflict_tree import ConflictTree
 from ndplang.solver.highs import TOLERANCE, Ending
 from ndplang.solver.milp import Milp
 from ndplang.solver.record import Record, Unbounded

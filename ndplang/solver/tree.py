@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import count
 from typing import NamedTuple
@@ -35,6 +35,13 @@ class Node(NamedTuple):
     promise: float = 0.0  # how much its bound is expected to rise
     fixed: tuple[Ints, Floats] | None = None  # many changes at once: columns and their values
     idle: Ints | None = None  # the followers' sides whose multipliers are zero from here down
+
+    def ancestry(self) -> Iterator[Node]:
+        """Itself, and so on up to the root."""
+        node: Node | None = self
+        while node:
+            yield node
+            node = node.parent
 
 
 class Choices(NamedTuple):
@@ -75,9 +82,8 @@ class Tree(ABC):
         stop = record.nodes + nodes
         while self._open and not record.closed and record.nodes < stop:
             _, _, node, basis = heapq.heappop(self._open)
-            if basis is not None and node.bound < record.cutoff:
-                self.lp.basis = basis
-            self._activate(node)
+            if node.bound < record.cutoff:
+                self._activate(node, basis)
             while children := self._visit(node):
                 node, *others = children
                 basis = self.lp.basis if others else None
@@ -87,16 +93,17 @@ class Tree(ABC):
             record.prove(min(self._floor, self._open[0][0] if self._open else np.inf))
         return record.closed or not self._open
 
-    def _activate(self, node: Node | None) -> None:
+    def _activate(self, node: Node, basis: object) -> None:
         lower, upper = self.root_lower.copy(), self.root_upper.copy()
-        while node:
-            if node.fixed:
-                lower[node.fixed[0]] = upper[node.fixed[0]] = node.fixed[1]
-            for position, low, high in node.changes:
+        for step in node.ancestry():
+            if step.fixed:
+                lower[step.fixed[0]] = upper[step.fixed[0]] = step.fixed[1]
+            for position, low, high in step.changes:
                 lower[position] = max(lower[position], low)
                 upper[position] = min(upper[position], high)
-            node = node.parent
         self.lp.set_bounds(lower, upper)
+        if basis is not None:
+            self.lp.basis = basis
 
     def _apply(self, changes: Sequence[Change]) -> None:
         lp = self.lp

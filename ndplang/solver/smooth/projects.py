@@ -14,6 +14,7 @@ import numpy as np
 
 from ndplang.arrays import Floats, Ints
 from ndplang.program import LEADER
+from ndplang.solver.credit import Credit
 from ndplang.solver.smooth.assignment import Assignment, LinkCosts
 from ndplang.solver.smooth.response import Responder
 
@@ -112,7 +113,7 @@ class Projects:
         routing starts from the last. Make cuts as often as they rule out more than they cost.
         """
         record, bounds, designs = self.record, self._bounds(whole), whole.astype(float)
-        last, credit = self._steps.astype(float), _CREDIT
+        last, credit = self._steps.astype(float), Credit(_CREDIT, _CREDIT)
         while len(alive := self._survive(bounds)):
             designs, bounds = designs[alive], bounds[alive]
             record.prove(min(bounds.min(), elsewhere, self._floor))
@@ -120,13 +121,11 @@ class Projects:
             front = np.argpartition(bounds, size - 1)[:size]
             while len(front := front[bounds[front] < record.cutoff]):
                 best = int(front[np.abs(designs[front] - last).sum(axis=1).argmin()])
-                last, record.nodes, credit = designs[best], record.nodes + 1, credit + 0.05
-                if credit >= 1 and (cut := self._cut_at(last)) is not None:
+                last, record.nodes = designs[best], record.nodes + 1
+                if credit.allows_a_try() and (cut := self._cut_at(last)) is not None:
                     before = np.count_nonzero(bounds < record.cutoff)
                     np.maximum(bounds, designs @ cut[:-1] + cut[-1], out=bounds)
-                    credit = min(
-                        credit - 1 + before - np.count_nonzero(bounds < record.cutoff), _CREDIT
-                    )
+                    credit.earn(int(before - np.count_nonzero(bounds < record.cutoff)))
                 if bounds[best] < record.cutoff:
                     self._floor = min(
                         self._floor, max(bounds[best], self._evaluate(self._point(last)))

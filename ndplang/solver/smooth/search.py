@@ -1,10 +1,6 @@
 """Choose the search that suits a program with curves."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ndplang.program import LEADER
 from ndplang.solver.clock import Clock
@@ -13,18 +9,12 @@ from ndplang.solver.smooth.design_tree import DesignTree
 from ndplang.solver.smooth.projects import Projects, suits_projects
 from ndplang.solver.smooth.response import Responder, SolveOneLevel
 from ndplang.solver.smooth.traffic import find_traffic
+from ndplang.solver.threads import one_thread
 
 _EXTRA_ROUNDS = 3  # flows settle later than the objective does, and each round now gains digits
 
 
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """On these small systems BLAS's threads only wait for each other: 30 times slower when busy."""
-    with threadpool_limits(limits=1, user_api="blas"):
-        yield
-
-
-@_one_thread()
+@one_thread()
 def solve_by_paths(record: Record) -> None:
     """If the program only routes trips. A cap that binds can leave the gap open."""
     program = record.program
@@ -47,7 +37,7 @@ def solve_by_paths(record: Record) -> None:
             record.offer(traffic.routed(given), Clock())
 
 
-@_one_thread()
+@one_thread()
 def search_designs(record: Record, solve_one_level: SolveOneLevel) -> None:
     responder = Responder(record, solve_one_level)
     if suits_projects(responder):

@@ -7,23 +7,37 @@ zero. The children that cost the leader most come first, so the hardest one know
 from __future__ import annotations
 
 import numpy as np
+from scipy.sparse import csr_array, vstack
 
-from ndplang.arrays import Floats, Mask
+from ndplang.arrays import NO_FLOATS, Floats, Matrix
 from ndplang.intervals import Polyhedron
 from ndplang.program import Program
 from ndplang.rewrites.optimality import conditions_of
 from ndplang.solver.conflicts import Conflicts
+from ndplang.solver.credit import Credit
 from ndplang.solver.curved_lp import relaxation
 from ndplang.solver.faces import Faces
 from ndplang.solver.highs import Ending, Lp
 from ndplang.solver.milp import Milp
+from ndplang.solver.penalties import Penalties
 from ndplang.solver.proven_bounds import response_bounds
 from ndplang.solver.record import Record, Unbounded
-from ndplang.solver.tree import Change, Node, Tree
+from ndplang.solver.tree import Change, Choices, Node, Tree
 from ndplang.solver.value_cuts import ValueCuts
 
 _CLEARLY = 1e-7
 _CUT_ROUNDS = 8
+
+
+def _add_cuts(lp: Lp, source: ValueCuts) -> list[Matrix]:
+    added, cuts = [], source.near(None)
+    for _ in range(_CUT_ROUNDS):
+        if cuts:
+            lp.add_rows(cuts[0], -np.inf, cuts[1])
+            added.append(cuts[0])
+        if lp.solve() is not Ending.OPTIMAL or not (cuts := source.near(lp.point)):
+            break
+    return added
 
 
 class ConflictTree(Tree):
@@ -48,56 +62,43 @@ class ConflictTree(Tree):
         self._conflicts = (
             Conflicts(continuous, conditions, record.clock) if len(conditions.chosen) else None
         )
-        self._cuts = ValueCuts(continuous, conditions, (lower, upper), record.clock)
-        self._add_cuts(lp)
+        cuts = _add_cuts(lp, ValueCuts(continuous, conditions, (lower, upper), record.clock))
+        self._penalties = Penalties(csr_array(vstack([program.matrix, *cuts])))
         super().__init__(record, lp, np.flatnonzero(program.integer))
-        self._next_climb, self._credit = 0, 5.0
-
-    def _add_cuts(self, lp: Lp) -> None:
-        cuts = self._cuts.near(None)
-        for _ in range(_CUT_ROUNDS):
-            if cuts:
-                lp.add_rows(cuts[0], np.full(len(cuts[1]), -np.inf), cuts[1])
-            if lp.solve() is not Ending.OPTIMAL or not (cuts := self._cuts.near(lp.point)):
-                return
+        self._next_climb = 0
+        self._credit = Credit(5, 50)  # for trying a conflict where an integer would do
 
     def split(self, node: Node, values: Floats) -> list[Node] | None:
-        record, fractions, point = (
-            self.record,
-            self.fractional(values, _CLEARLY),
-            values[: self.lp.width],
-        )
+        record, fractions = self.record, self.fractional(values, _CLEARLY)
         is_whole = not len(fractions.ids)
         if self.faces and record.nodes >= self._next_climb and (is_whole or record.point is None):
             self._next_climb = record.nodes + min(50, 1 + record.nodes // 10)
-            self.faces.climb(point)
+            self.faces.climb(values[: self.lp.width])
             if node.bound >= record.cutoff:
                 return None
         if not is_whole:
-            return self._better_split(node, values, self.branch(node, values, fractions))
-        if (children := self._resolve(node, values)) is not None:
+            return self._split_fractional(node, values, fractions)
+        if (children := self._resolve(node, values, self._floors(values))) is not None:
             return children
         if (children := self.settle(node, values)) is not None:
             return children
         fractions = self.fractional(values, 0.0)
-        return (
-            self.branch(node, values, fractions)
-            if len(fractions.ids) and node.bound < record.cutoff
-            else None
-        )
+        if len(fractions.ids) and node.bound < record.cutoff:
+            return self.branch(node, values, fractions)
+        return None
 
-    def _better_split(
-        self, node: Node, values: Floats, on_integer: list[Node] | None
+    def _split_fractional(
+        self, node: Node, values: Floats, fractions: Choices
     ) -> list[Node] | None:
-        """A conflict may beat a fractional integer. Look for one as often as that has paid."""
-        self._credit += 0.05
-        if on_integer is None or len(on_integer) <= 1 or self._credit < 1:
-            return on_integer
-        self._credit -= 1
-        on_conflict = self._resolve(node, values)
-        if on_conflict is None or self._work(node, on_conflict) >= self._work(node, on_integer):
-            return on_integer
-        self._credit = min(self._credit + 5, 50)
+        """On an integer, unless a conflict promises less work."""
+        floors = self._floors(values) if self._credit.allows_a_try() else None
+        children = self.branch(node, values, fractions)
+        if floors is None or children is None or len(children) <= 1:
+            return children
+        on_conflict = self._resolve(node, values, floors)
+        if on_conflict is None or self._work(node, on_conflict) >= self._work(node, children):
+            return children
+        self._credit.earn(5)
         return on_conflict
 
     def _work(self, node: Node, children: list[Node]) -> float:
@@ -107,21 +108,30 @@ class ConflictTree(Tree):
             return len(children)
         return sum(max(0.0, 1 - max(c.bound - node.bound, c.promise) / gap) ** 8 for c in children)
 
-    def _idle(self, node: Node | None, count: int) -> Mask:
-        idle = np.zeros(count, dtype=bool)
-        while node:
-            if node.idle is not None:
-                idle[node.idle] = True
-            node = node.parent
-        return idle
+    def _floors(self, values: Floats) -> Floats:
+        """A bound for making each side tight, straight after a node's solve."""
+        if (conflicts := self._conflicts) is None:
+            return NO_FLOATS
+        moves = conflicts.limits - values[conflicts.positions]
+        return self.lp.objective + self._penalties.of(self.lp, values, conflicts.positions, moves)
 
-    def _resolve(self, node: Node, values: Floats) -> list[Node] | None:
+    def _resolve(self, node: Node, values: Floats, floors: Floats | None) -> list[Node] | None:
         """The children for a conflict at the point, or None if there is none."""
         if (conflicts := self._conflicts) is None:
             return None
-        slacks = conflicts.slacks(values)
-        sides = conflicts.find(slacks, self._idle(node, len(slacks)))
-        if sides is None:
+        slacks, cutoff = conflicts.slacks(values), self.record.cutoff
+        idle, prices = np.zeros(len(slacks), dtype=bool), conflicts.prices(slacks)
+        for step in node.ancestry():
+            if step.idle is not None:
+                idle[step.idle] = True
+        if floors is not None:
+            # A side that is too dear to make tight has no multiplier.
+            if len(dear := ((floors >= cutoff) & ~idle).nonzero()[0]):
+                self.close(floors[dear].min())
+                node, idle[dear] = self.child(node)._replace(idle=dear), True
+            prices += 0.25 * (floors - node.bound).clip(0, 1e3)
+            prices = np.minimum(prices, cutoff - node.bound)
+        if (sides := conflicts.find(slacks, idle, prices)) is None:
             return None
         changes: list[Change] = [
             (position, -np.inf, limit) if sign > 0 else (position, limit, np.inf)
@@ -132,31 +142,19 @@ class ConflictTree(Tree):
                 strict=True,
             )
         ]
-        bounds = np.array(
-            self.try_out(node, changes) if len(sides) > 1 else [node.bound] * len(sides)
-        )
-        conflicts.learn(
-            sides,
-            slacks,
-            np.minimum(bounds, self.record.cutoff) - node.bound
-            if np.isfinite(node.bound)
-            else slacks[sides],
-        )
+        if len(sides) <= 1:
+            return [self.child(node, change) for change in changes]
+        bounds = np.array(self.try_out(node, changes))
+        if np.isfinite(node.bound):
+            conflicts.learn(sides, slacks, np.minimum(bounds, cutoff) - node.bound)
         order = np.lexsort([-slacks[sides], -bounds])
         sides, children = sides[order], []
         for k, which in enumerate(order.tolist()):
-            if bounds[which] >= self.record.cutoff:
+            if bounds[which] >= cutoff:
                 self.close(bounds[which])
             else:
-                children.append(
-                    Node(
-                        bounds[which],
-                        node,
-                        changes[which : which + 1],
-                        node.loose_depth,
-                        idle=sides[:k],
-                    )
-                )
+                child = self.child(node, changes[which])
+                children.append(child._replace(bound=bounds[which], idle=sides[:k]))
         return children[::-1]
 
     def settle(self, node: Node, values: Floats) -> list[Node] | None:
@@ -190,7 +188,7 @@ class ConflictTree(Tree):
         if ray is None or point is None:
             return None
         values = np.append(point, program.matrix @ point)
-        if (children := self._resolve(node, values + ray[:end])) is not None:
+        if (children := self._resolve(node, values + ray[:end], None)) is not None:
             return children
         return self.settle_unbounded(node, values, ray[: lp.width])
 
