@@ -1,1 +1,1 @@
-"""Measurements. Run each as a module from the checkout: see docs/benchmarks.md."""
+"""ndplang beside its peers: see docs/benchmarks.md."""

@@ -1,11 +1,14 @@
 """Sioux Falls at equilibrium, against AequilibraE's bi-conjugate Frank-Wolfe. Imports are not timed."""
 
+import json
 import os
+import sys
 import time
 import warnings
 
 import numpy as np
 
+from benchmarks.measure import process
 from ndplang.tables.reader import read_table
 from tests.support.instances import BECKMANN, equilibrium_model
 from tests.support.places import SHARED
@@ -55,16 +58,30 @@ def aequilibrae(relative_gap):
     return seconds, abs(links["free_flow_time"] @ (x + delay) / OPTIMUM - 1)
 
 
+def ndplang(gap):
+    equilibrium_model("SiouxFalls").solve()  # loads the modules that are imported late
+    start = time.perf_counter()
+    objective = equilibrium_model("SiouxFalls").solve(gap=gap).objective
+    return time.perf_counter() - start, abs(objective / OPTIMUM - 1)
+
+
+def apart(solver, gap):
+    run = process(sys.executable, "-m", __name__, solver.__name__, gap)
+    return *json.loads(run.output.splitlines()[-1]), run.mebibytes
+
+
 def against_aequilibrae():
-    equilibrium_model("SiouxFalls").solve()
     for relative_gap in (1e-4, 1e-5):
-        with warnings.catch_warnings(action="ignore"):
-            peer, peer_error = aequilibrae(relative_gap)
-        start = time.perf_counter()
-        error = abs(equilibrium_model("SiouxFalls").solve(gap=peer_error).objective / OPTIMUM - 1)
-        seconds = time.perf_counter() - start
+        peer, peer_error, peer_memory = apart(aequilibrae, relative_gap)
+        seconds, error, memory = apart(ndplang, peer_error)
         assert error <= peer_error < 1e-3
         print(
-            f"to an error of {peer_error:.0e}: ndplang {seconds:.3f} s,",
-            f"AequilibraE {peer:.2f} s; {peer / seconds:.0f}x as fast",
+            f"to an error of {peer_error:.0e}: ndplang {seconds:.3f} s, {memory:.0f} MiB;",
+            f"AequilibraE {peer:.2f} s, {peer_memory:.0f} MiB; {peer / seconds:.0f}x as fast",
         )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    solver = {"ndplang": ndplang, "aequilibrae": aequilibrae}[sys.argv[1]]
+    print(json.dumps(solver(float(sys.argv[2]))))

@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 
@@ -37,10 +36,10 @@ def report(title, runs):
     return right == len(runs)
 
 
-def main(folder):
+def solve_all():
     small, random = [], []
     for problem in small_problems():
-        path = folder / f"{problem['name']}.ndp"
+        path = Path(f"{problem['name']}.ndp")
         path.write_text(problem_text(problem))
         small.append(timed(path, problem["status"], problem["objective"]))
     library = [
@@ -48,15 +47,10 @@ def main(folder):
         for row in reference_rows("bilevel/optima.csv")
     ]
     for (size, seed), optimum in RANDOM.items():
-        stem = folder / f"random_{size}_{seed}"
+        stem = Path(f"random_{size}_{seed}")
         generator = [sys.executable, SHARED / "tools/random-bilevel", stem, str(size), str(seed)]
         subprocess.run(generator, check=True)
         random.append(timed(stem.with_suffix(".mps"), "optimal", optimum))
     sets = {"small problems": small, "library instances": library, "random instances": random}
     verdicts = [report(title, runs) for title, runs in sets.items()]
-    return all(verdicts)
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        sys.exit(not main(Path(scratch)))
+    assert all(verdicts)

@@ -1,14 +1,13 @@
-"""Timing, and the peers that read MPS."""
+"""Time and peak memory, of a whole process or of one solve."""
 
+import json
 import os
 import statistics
 import subprocess
 import sys
-import time
 from typing import NamedTuple
 
-import highspy
-import pyscipopt
+from tests.support.places import ROOT
 
 CAP = float(os.environ.get("PEER_SECONDS", "60"))  # for one solve
 GAP = 1e-4
@@ -36,7 +35,10 @@ def process(*command, repeats=1):
     runs = []
     for _ in range(repeats):
         done = subprocess.run(
-            [sys.executable, "-c", _LAUNCHER, *map(str, command)], capture_output=True, text=True
+            [sys.executable, "-c", _LAUNCHER, *map(str, command)],
+            capture_output=True,
+            text=True,
+            env=os.environ | {"PYTHONPATH": str(ROOT)},
         )
         output, _, last = done.stdout.rstrip().rpartition("\n")
         seconds, memory, status = map(float, last.split())
@@ -46,13 +48,19 @@ def process(*command, repeats=1):
 
 
 class Solve(NamedTuple):
+    mebibytes: float
     seconds: float
     objective: float
     bound: float
     is_closed: bool
+    first_answer: float | None = None  # seconds; only ndplang says
 
     def __str__(self):
-        return f"{self.seconds:6.2f} s{' ' if self.is_closed else '*'}"
+        return f"{self.seconds:6.2f} s{' ' if self.is_closed else '*'}{self.mebibytes:5.0f} MiB"
+
+    @property
+    def gap(self):
+        return abs(1 - self.bound / self.objective)
 
     def agrees_with(self, other):
         """Neither has an answer that beats the other's bound."""
@@ -60,36 +68,20 @@ class Solve(NamedTuple):
         return self.bound <= other.objective + slack and other.bound <= self.objective + slack
 
 
-def ours(model, **options):
-    result = model.solve(gap=GAP, time_limit=CAP, **options)
-    return Solve(result.seconds, result.objective, result.bound, result.status == "optimal")
-
-
-def scip(path):
-    solver = pyscipopt.Model()
-    solver.hideOutput()
-    solver.readProblem(str(path))
-    solver.setParams({"limits/time": CAP, "limits/gap": GAP})
-    start = time.perf_counter()
-    solver.optimize()
-    closed = solver.getStatus() in ("optimal", "gaplimit")
-    return Solve(
-        time.perf_counter() - start, solver.getPrimalbound(), solver.getDualbound(), closed
+def solve(solver, source, **options):
+    run = process(
+        sys.executable, "-m", "benchmarks.one_solve", solver, source, CAP, GAP, json.dumps(options)
     )
-
-
-def highs(path):
-    solver = highspy.Highs()
-    solver.silent()
-    solver.readModel(str(path))
-    solver.setOptionValue("time_limit", CAP)
-    solver.setOptionValue("mip_rel_gap", GAP)
-    start = time.perf_counter()
-    solver.run()
-    info, closed = solver.getInfo(), solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    found = info.objective_function_value if info.primal_solution_status else float("inf")
-    return Solve(time.perf_counter() - start, found, info.mip_dual_bound, closed)
+    return Solve(run.mebibytes, *json.loads(run.output.splitlines()[-1]))
 
 
 def mean_seconds(solves, shift=0.0):
-    return statistics.geometric_mean(min(solve.seconds, CAP) + shift for solve in solves) - shift
+    """A solve that stopped short of the gap counts as the cap."""
+    seconds = (min(one.seconds, CAP) if one.is_closed else CAP for one in solves)
+    return statistics.geometric_mean(each + shift for each in seconds) - shift
+
+
+def summary(solver, solves, shift=0.0):
+    closed, peak = sum(one.is_closed for one in solves), max(one.mebibytes for one in solves)
+    mean = mean_seconds(solves, shift)
+    return f"{solver}: mean {mean:.2f} s, closed {closed} of {len(solves)}, at most {peak:.0f} MiB"

@@ -1,6 +1,5 @@
-"""Equilibria and designs on the public networks. Arguments pick parts: equilibria ten twenty widening"""
+"""Equilibria and designs on the public networks."""
 
-import sys
 import time
 
 import ndplang
@@ -44,20 +43,14 @@ def designs(rows, column, time_limit):
     print(f"mean {sum(times) / len(times):.2f} s, longest {max(times):.1f} s")
 
 
-def ten():
+def ten_projects():
     designs(reference_rows("networks/dndp/sf10_enumerated.csv"), "best_tstt_div1000", 600)
 
 
-def twenty(instances=2):
-    designs(
-        reference_rows("networks/dndp/sf20_best_found.csv")[: 3 * instances],
-        "best_found_tstt_div1000",
-        600,
-    )
-
-
-def all_twenty():
-    twenty(10)
+def twenty_projects():
+    """The first five networks, each at three budgets."""
+    rows = reference_rows("networks/dndp/sf20_best_found.csv")[:15]
+    designs(rows, "best_found_tstt_div1000", 600)
 
 
 def widening():
@@ -68,9 +61,3 @@ def widening():
             f"widening: {result.status}, {result.objective:.4f} against {best_known},",
             f"bound {result.bound:.2f}, {result.seconds:.1f} s",
         )
-
-
-if __name__ == "__main__":
-    parts = {part.__name__: part for part in (equilibria, ten, twenty, widening, all_twenty)}
-    for name in sys.argv[1:] or list(parts)[:-1]:
-        parts[name]()

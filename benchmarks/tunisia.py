@@ -10,8 +10,8 @@ from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
 from scipy.spatial import Delaunay
 
 import ndplang
-from benchmarks.measure import NDP, highs, mean_seconds, ours, process, scip
-from tests.support.places import ROOT
+from benchmarks.measure import NDP, mean_seconds, process, solve, summary
+from tests.support.places import ROOT, SHARED
 
 ROADS = ROOT / "data/tunisia/roads.csv"
 
@@ -20,24 +20,35 @@ def against_both():
     solves = []
     for budget in range(0, 8001, 500):
         model = ndplang.load("tunisia", params={"budget": budget})
-        own = ours(model)
-        peers = (
-            highs(*model.write("milp.mps", form="milp")),
-            scip(*model.write("sos1.mps", form="sos1")),
-        )
+        model.write("milp.mps", form="milp")
+        model.write("sos1.mps", form="sos1")
+        own = solve("ndplang", "tunisia", params={"budget": budget})
+        peers = solve("highs", "milp.mps"), solve("scip", "sos1.mps")
         assert all(map(own.agrees_with, peers)), (own[:], peers)
         solves.append((own, *peers))
-        print(f"budget {budget:4}: ndplang {own} HiGHS {peers[0]} SCIP {peers[1]}", flush=True)
-    own, *peers = map(mean_seconds, zip(*solves, strict=True))
-    print(
-        f"geometric means {own:.2f} s, {peers[0]:.1f} s and {peers[1]:.1f} s: {min(peers) / own:.0f}x the better peer"
-    )
+        print(f"budget {budget:4}: ndplang {own}, HiGHS {peers[0]}, SCIP {peers[1]}", flush=True)
+    sides = list(zip(*solves, strict=True))
+    print(*map(summary, ("ndplang", "HiGHS", "SCIP"), sides), sep="\n")
+    own, *peers = map(mean_seconds, sides)
+    print(f"{min(peers) / own:.0f}x as fast as the better peer")
 
 
 def variants():
     for name in ("strict", "by_destination", "equity", "works"):
-        print(f"tunisia_{name}: {ours(ndplang.load(f'tunisia_{name}'))}", flush=True)
-    print(f"--piecewise bilevel: {ours(ndplang.load('tunisia', piecewise='bilevel'))}")
+        print(f"tunisia_{name}: {solve('ndplang', f'tunisia_{name}')}", flush=True)
+    print(f"--piecewise bilevel: {solve('ndplang', 'tunisia', piecewise='bilevel')}")
+
+
+def tight_budgets():
+    """Where the network stays overloaded whatever is built."""
+    for source, budgets in (
+        ("tunisia", (100, 200, 300, 400)),
+        ("tunisia_works", (1000, 2000)),
+        (SHARED / "models/tunisia.ndp", (500, 1000)),
+    ):
+        for budget in budgets:
+            run = solve("ndplang", source, params={"budget": budget})
+            print(f"{Path(source).name}, budget {budget}: {run}, gap {run.gap:.2%}", flush=True)
 
 
 def write(name, header, rows):
