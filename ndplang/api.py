@@ -130,8 +130,8 @@ class Model:
 
     def verify(self, solution: PathLike | Result, *, tolerance: float = 1e-6) -> Verdict:
         """Check a result, a `result.json`, or another solver's solution to an exported file."""
+        from ndplang.answers.solutions import read_solution, solution_of_result
         from ndplang.answers.verification import verify
-        from ndplang.formats.solutions import read_solution, solution_of_result
 
         if isinstance(solution, str | os.PathLike):
             return verify(self, read_solution(Path(solution)), tolerance)

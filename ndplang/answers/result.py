@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ndplang.arrays import Floats
 from ndplang.compiler.algebra import Algebra
+from ndplang.core.arrays import Floats
+from ndplang.core.labels import Label, read_label
+from ndplang.core.names import Family
 from ndplang.errors import suggest
 from ndplang.files import Outputs
-from ndplang.labels import Label, read_label
-from ndplang.names import Family
 
 if TYPE_CHECKING:
     from ndplang.answers.worst_case import WorstCase

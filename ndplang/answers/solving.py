@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from ndplang.answers.result import Result, finite_or_none, named_values
 from ndplang.answers.verification import broken_rows
 from ndplang.answers.worst_case import find_worst_case
-from ndplang.program import LEADER
+from ndplang.core.program import LEADER
 from ndplang.solver import driver
 from ndplang.solver.clock import Clock
 from ndplang.solver.diagnosis import explain

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ndplang.affine import Affine
 from ndplang.answers.result import FORMAT, Values, finite_or_none, named_values, values_as_json
-from ndplang.arrays import Floats, group_max
+from ndplang.answers.solutions import Solution
 from ndplang.compiler.algebra import Algebra, Constraint, Flow, Level, free_variable
+from ndplang.core.affine import Affine
+from ndplang.core.arrays import Floats, group_max
+from ndplang.core.names import Family
+from ndplang.core.program import LEADER
 from ndplang.errors import NdpError, UnsupportedError
-from ndplang.formats.solutions import Solution
-from ndplang.names import Family
-from ndplang.program import LEADER
 from ndplang.rewrites import chain
 from ndplang.rewrites.assemble import assemble
 from ndplang.rewrites.fixed_leader import followers_alone, own_objective

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ndplang.affine import Affine
 from ndplang.answers.result import Values, finite_or_none, named_values, values_as_json
-from ndplang.arrays import Floats
 from ndplang.compiler.algebra import Algebra
 from ndplang.compiler.terms import Congestion
+from ndplang.core.affine import Affine
+from ndplang.core.arrays import Floats
+from ndplang.core.names import Family
+from ndplang.core.program import LEADER
 from ndplang.errors import NdpError, listed
-from ndplang.names import Family
-from ndplang.program import LEADER
 from ndplang.rewrites.chain import lower
 from ndplang.rewrites.fixed_leader import followers_alone, own_objective
 from ndplang.solver import driver

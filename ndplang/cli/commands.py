@@ -127,7 +127,7 @@ def check(**source: Any) -> None:
 @json_option
 def verify(solution: Path, tolerance: float, as_json: bool, **source: Any) -> None:
     """Check a result.json, or another solver's solution."""
-    from ndplang.formats.solutions import read_solution
+    from ndplang.answers.solutions import read_solution
 
     recorded = read_solution(solution)
     source["params"] = {**recorded.params, **source["params"]}

@@ -13,15 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ndplang.affine import Affine
-from ndplang.arrays import NO_INTS, Floats, Ints, Mask
 from ndplang.compiler.terms import Congestion, Term
+from ndplang.core.affine import Affine
+from ndplang.core.arrays import NO_INTS, Floats, Ints, Mask
+from ndplang.core.graph import Graph, Network
+from ndplang.core.intervals import activity_range
+from ndplang.core.labels import LabelPool
+from ndplang.core.names import Family, Names
+from ndplang.core.program import LEADER
 from ndplang.errors import Span
-from ndplang.graph import Graph, Network
-from ndplang.intervals import activity_range
-from ndplang.labels import LabelPool
-from ndplang.names import Family, Names
-from ndplang.program import LEADER
 
 SEVERAL = -1  # the level of a term that holds variables of more than one follower
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ndplang.affine import Affine, add_up
-from ndplang.arrays import Floats, Mask, first
 from ndplang.compiler.frames import Frame
+from ndplang.core.affine import Affine, add_up
+from ndplang.core.arrays import Floats, Mask, first
 from ndplang.errors import ModelError, Span
 from ndplang.syntax import tree
 

@@ -8,24 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from ndplang.affine import Affine
-from ndplang.arrays import Floats, Ints, Mask, first
 from ndplang.compiler import arithmetic, logic, references, set_expressions, smooth
 from ndplang.compiler.algebra import SEVERAL, Algebra
 from ndplang.compiler.frames import Frame
-from ndplang.compiler.functions import FUNCTIONS as _PIECEWISE_LINEAR
+from ndplang.compiler.functions import FUNCTIONS
 from ndplang.compiler.generators import expand
 from ndplang.compiler.references import Definition
 from ndplang.compiler.sets import Set
 from ndplang.compiler.terms import Term
 from ndplang.compiler.values import Cells, Labels, Tuples, Value, flattened
+from ndplang.core.affine import Affine
+from ndplang.core.arrays import Floats, Ints, Mask, first
+from ndplang.core.labels import BLANK, read_label
+from ndplang.core.names import Family
 from ndplang.errors import DataError, ModelError, NdpError, suggest
-from ndplang.labels import BLANK, read_label
-from ndplang.names import Family
 from ndplang.syntax import tree
 from ndplang.syntax.tree import Expression
 
-FUNCTIONS = {**_PIECEWISE_LINEAR, "congestion": smooth.congestion_of}
 _TRUTHS = {"true": True, "false": False, "yes": True, "no": False}
 
 

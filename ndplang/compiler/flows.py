@@ -5,17 +5,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ndplang.arrays import NO_INTS, Floats, Ints, combine, first, group_sum
 from ndplang.compiler.algebra import Flow, RouteRule
 from ndplang.compiler.evaluator import Evaluator
 from ndplang.compiler.frames import Frame
 from ndplang.compiler.generators import expand
 from ndplang.compiler.places import compile_geography
 from ndplang.compiler.sets import KeyIndex
+from ndplang.core.arrays import NO_INTS, Floats, Ints, combine, first, group_sum
+from ndplang.core.graph import Graph
+from ndplang.core.names import Family
+from ndplang.core.program import LEADER
 from ndplang.errors import ModelError
-from ndplang.graph import Graph
-from ndplang.names import Family
-from ndplang.program import LEADER
 from ndplang.syntax.tree import Expression, FlowClause, Statement
 
 _EXAMPLES = {

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ndplang.arrays import Ints
 from ndplang.compiler.values import Labels, Members, Value
+from ndplang.core.arrays import Ints
+from ndplang.core.labels import LabelPool
 from ndplang.errors import DataError, ModelError, NdpError, Span
-from ndplang.labels import LabelPool
 from ndplang.syntax.tree import Binder
 
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ndplang import limits
-from ndplang.arrays import Ints, combine, runs
 from ndplang.compiler.frames import Frame
 from ndplang.compiler.logic import comparable_codes
 from ndplang.compiler.values import Members
+from ndplang.core.arrays import Ints, combine, runs
 from ndplang.errors import LimitError, ModelError, NdpError, counted
 from ndplang.syntax import tree
 from ndplang.syntax.tree import Binder, Expression

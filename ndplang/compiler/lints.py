@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ndplang.affine import Affine
 from ndplang.compiler.algebra import Algebra
+from ndplang.core.affine import Affine
+from ndplang.core.program import LEADER, Program
 from ndplang.errors import Span
-from ndplang.program import LEADER, Program
 
 _DROPPED = 1e-9  # by HiGHS and others, from an exported file
 _WIDEST_SPREAD = 1e9

@@ -6,8 +6,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ndplang.affine import Affine
-from ndplang.arrays import Ints, Mask
 from ndplang.compiler.frames import Frame
 from ndplang.compiler.sets import KeyIndex
 from ndplang.compiler.values import (
@@ -19,8 +17,10 @@ from ndplang.compiler.values import (
     flattened,
     key_codes,
 )
+from ndplang.core.affine import Affine
+from ndplang.core.arrays import Ints, Mask
+from ndplang.core.labels import BLANK, LabelPool
 from ndplang.errors import ModelError, counted
-from ndplang.labels import BLANK, LabelPool
 from ndplang.syntax import tree
 
 if TYPE_CHECKING:

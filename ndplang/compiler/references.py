@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ndplang.affine import Affine
-from ndplang.arrays import Ints, first
 from ndplang.compiler.frames import Frame
 from ndplang.compiler.sets import KeyIndex, Set
 from ndplang.compiler.values import Cells, Labels, Members, Value, flattened, key_codes
+from ndplang.core.affine import Affine
+from ndplang.core.arrays import Ints, first
+from ndplang.core.names import Family
 from ndplang.errors import ModelError, NdpError, counted, suggest
-from ndplang.names import Family
 from ndplang.syntax import tree
 
 if TYPE_CHECKING:

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ndplang import limits
-from ndplang.arrays import NO_INTS, Ints, first, first_appearances, runs
 from ndplang.compiler.frames import Frame
 from ndplang.compiler.logic import concatenate
 from ndplang.compiler.sets import Set
 from ndplang.compiler.values import Members, key_codes
-from ndplang.labels import spell
+from ndplang.core.arrays import NO_INTS, Ints, first, first_appearances, runs
+from ndplang.core.labels import spell
 from ndplang.syntax import tree
 
 if TYPE_CHECKING:

@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ndplang.arrays import Ints, combine, first
+from ndplang.core.arrays import Ints, combine, first
+from ndplang.core.labels import BLANK, LabelPool
 from ndplang.errors import DataError, Span
-from ndplang.labels import BLANK, LabelPool
 from ndplang.syntax.tree import Name
 from ndplang.tables.table import Table
 

@@ -6,8 +6,8 @@ from numbers import Integral, Real
 import numpy as np
 
 from ndplang.compiler.values import Labels, Value
+from ndplang.core.labels import Label, LabelPool, read_label, read_number
 from ndplang.errors import ModelError, NdpError, suggest
-from ndplang.labels import Label, LabelPool, read_label, read_number
 from ndplang.syntax import tree
 
 

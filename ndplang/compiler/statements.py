@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ndplang.affine import Affine
-from ndplang.arrays import Floats, Ints, first
 from ndplang.compiler.algebra import Constraint, Level, Output
 from ndplang.compiler.evaluator import Evaluator
 from ndplang.compiler.flows import compile_flow
@@ -17,9 +15,11 @@ from ndplang.compiler.references import Definition
 from ndplang.compiler.sets import Sheet, rows_of
 from ndplang.compiler.settings import setting_value
 from ndplang.compiler.values import key_codes
+from ndplang.core.affine import Affine
+from ndplang.core.arrays import Floats, Ints, first
+from ndplang.core.names import Family
+from ndplang.core.program import INFINITE, LEADER
 from ndplang.errors import ModelError, Span
-from ndplang.names import Family
-from ndplang.program import INFINITE, LEADER
 from ndplang.syntax import tree
 from ndplang.syntax.tree import Expression, Statement
 from ndplang.tables import reader

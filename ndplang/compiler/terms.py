@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ndplang.affine import Affine
-from ndplang.arrays import Floats, Ints, Mask, group_any, group_max, group_min
-from ndplang.curves import congestion
-from ndplang.names import Family
+from ndplang.core.affine import Affine
+from ndplang.core.arrays import Floats, Ints, Mask, group_any, group_max, group_min
+from ndplang.core.curves import congestion
+from ndplang.core.names import Family
 
 
 @dataclass(frozen=True, eq=False)

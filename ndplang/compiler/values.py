@@ -7,10 +7,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ndplang.affine import Affine
-from ndplang.arrays import Ints
 from ndplang.compiler.sets import Set, Sheet
-from ndplang.labels import LabelPool
+from ndplang.core.affine import Affine
+from ndplang.core.arrays import Ints
+from ndplang.core.labels import LabelPool
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from ndplang.core.labels import read_number
 from ndplang.errors import DataError, Source, Span, suggest
-from ndplang.labels import read_number
 
 _SYNONYMS = {
     "@NUMVARS": "N",

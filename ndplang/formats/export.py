@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ndplang.core.program import Program
 from ndplang.errors import NdpError, suggest
 from ndplang.files import Outputs, display, require_writable
 from ndplang.formats.mps_writer import MpsWriter
 from ndplang.formats.portable import portable
-from ndplang.program import Program
 from ndplang.rewrites.tangents import with_tangents
 
 FORMS = ("bilevel", "sos1", "milp")

@@ -5,14 +5,15 @@ from pathlib import Path
 import numpy as np
 
 from ndplang import files
-from ndplang.affine import Affine
-from ndplang.arrays import Floats
 from ndplang.compiler.algebra import Algebra, Level, Output
+from ndplang.core.affine import Affine
+from ndplang.core.arrays import Floats
+from ndplang.core.names import Family
+from ndplang.core.program import INFINITE, tidy_bounds
 from ndplang.errors import DataError, Source
-from ndplang.formats.aux_reader import Aux, number_at, read_aux
+from ndplang.formats.aux_reader import number_at, read_aux
+from ndplang.formats.interdiction import with_interdictor
 from ndplang.formats.mps_reader import Mps, read_mps
-from ndplang.names import Family
-from ndplang.program import INFINITE, tidy_bounds
 
 
 def _text(path: Path) -> Source:
@@ -33,7 +34,7 @@ def read_instance(path: Path, aux_path: Path | None) -> Algebra:
     mps = read_mps(_text(path))
     aux = read_aux(_text(aux_path)) if aux_path else None
     if aux and "IB" in aux.once:
-        mps = _interdiction(mps, aux)
+        mps = with_interdictor(mps, aux)
     width, height = len(mps.columns), len(mps.rows)
     levels, row_levels = np.zeros(width, dtype=np.int32), np.zeros(height, dtype=np.int32)
     owned = np.array(aux.positions("LC", mps.columns, "column") if aux else [], dtype=int)
@@ -77,53 +78,3 @@ def _row_limits(mps: Mps, path: Path) -> tuple[Floats, Floats]:
         message = f'{files.display(path)}: no finite value can meet the row "{list(mps.rows)[hopeless[0]]}"'
         raise DataError(message, help="give it a finite right-hand side")
     return tidy_bounds(lower, upper)
-
-
-def _interdiction(follower: Mps, aux: Aux) -> Mps:
-    """The file holds the follower alone. The leader may close columns, within a budget, to hurt it."""
-    count, height, budget = len(follower.columns), len(follower.rows), aux.once["IB"]
-    if len(aux.lists["IC"]) != count:
-        message = (
-            f"{aux.source.name}, line {budget.line}: the MPS file has {count} columns to interdict"
-        )
-        raise DataError(message, budget, help="give one IC for each")
-    whole = Mps(
-        comments=follower.comments, notes=follower.notes, kinds=["L", *follower.kinds, *"L" * count]
-    )
-    closers = [_unused(f"{name}.interdicted", follower.columns) for name in follower.columns]
-    closing = [_unused(f"{name}.open", follower.rows) for name in follower.columns]
-    whole.columns = {name: k for k, name in enumerate([*closers, *follower.columns])}
-    whole.rows = {
-        name: k
-        for k, name in enumerate([_unused("budget", follower.rows), *follower.rows, *closing])
-    }
-    for (row, column), weight in follower.entries.items():
-        place = (row + 1 if row >= 0 else row, column + count)
-        whole.entries[place] = weight if row >= 0 else -follower.sense * weight
-    whole.sides = {0: number_at(budget)} | {
-        row + 1: v for row, v in follower.sides.items() if row >= 0
-    }
-    whole.ranges = {row + 1: v for row, v in follower.ranges.items() if row >= 0}
-    whole.lower = {column + count: bound for column, bound in follower.lower.items()}
-    whole.upper = dict.fromkeys(range(count), 1.0) | {
-        c + count: v for c, v in follower.upper.items()
-    }
-    whole.integer = {*range(count), *(column + count for column in follower.integer)}
-    for name, column in follower.columns.items():
-        most, row = follower.upper.get(column, np.inf), height + 1 + column
-        if most >= INFINITE:
-            message = f'{aux.source.name}, line {budget.line}: "{name}" cannot be interdicted'
-            raise DataError(message, budget, help="give it an upper bound in the MPS file")
-        whole.entries[0, column] = number_at(aux.lists["IC"][column])
-        whole.entries[row, column], whole.entries[row, column + count], whole.sides[row] = (
-            most,
-            1.0,
-            most,
-        )
-    return whole
-
-
-def _unused(name: str, taken: dict[str, int]) -> str:
-    while name in taken:
-        name += "_"
-    return name

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ndplang.arrays import Floats, Ints, Mask, Matrix
+from ndplang.core.arrays import Floats, Ints, Mask, Matrix
+from ndplang.core.program import Program
 from ndplang.errors import UnsupportedError
-from ndplang.program import Program
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ndplang.names import Family, Names
+from ndplang.core.names import Family, Names
 
 Words = NDArray[np.bytes_]
 

@@ -10,10 +10,10 @@ from itertools import pairwise
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from ndplang.arrays import Floats, Ints, Mask
+from ndplang.core.arrays import Floats, Ints, Mask
+from ndplang.core.labels import spell
+from ndplang.core.program import LEADER, Program
 from ndplang.formats.mps_names import Words, mps_names
-from ndplang.labels import spell
-from ndplang.program import LEADER, Program
 
 _BLOCK = 1 << 16
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ndplang.arrays import one_per_row
-from ndplang.names import Family, Names
-from ndplang.program import LEADER, Program
+from ndplang.core.arrays import one_per_row
+from ndplang.core.names import Family, Names
+from ndplang.core.program import LEADER, Program
 
 
 def portable(program: Program) -> Program:

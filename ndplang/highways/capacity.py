@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ndplang.arrays import Floats
+from ndplang.core.arrays import Floats
 from ndplang.highways.assumptions import Assumptions
 from ndplang.highways.sections import TREATMENT, Sections, good, interpolate
 

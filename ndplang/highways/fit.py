@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ndplang.arrays import Floats, Ints, Mask
+from ndplang.core.arrays import Floats, Ints, Mask
 
 _APART = 1e-6  # of the whole range: corners closer than this are one
 _NOISE = 1e-13  # in the squared error of points scaled to 1

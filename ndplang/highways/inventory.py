@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ndplang.arrays import Floats, Mask
+from ndplang.core.arrays import Floats, Mask
+from ndplang.core.labels import Label, read_label, read_number, spell
 from ndplang.errors import DataError, NdpError, raise_together
 from ndplang.highways.assumptions import Assumptions
 from ndplang.highways.sections import Sections
-from ndplang.labels import Label, read_label, read_number, spell
 from ndplang.tables.table import Table
 
 REQUIRED = ("link", "from", "to", "length", *Sections._fields[:-1])

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ndplang.arrays import Floats
+from ndplang.core.arrays import Floats
+from ndplang.core.labels import Label, read_label, read_number
 from ndplang.highways import travel
 from ndplang.highways.inventory import REQUIRED, Inventory
 from ndplang.highways.road_types import RoadType
 from ndplang.highways.sections import Sections
-from ndplang.labels import Label, read_label, read_number
 from ndplang.tables.table import header_key
 
 Columns = dict[str, list[Any]]

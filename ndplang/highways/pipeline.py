@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ndplang.core.labels import Label, read_label
 from ndplang.errors import counted
 from ndplang.files import Outputs
 from ndplang.highways.assumptions import load_assumptions
@@ -23,7 +24,6 @@ from ndplang.highways.outputs import (
     road_names,
 )
 from ndplang.highways.road_types import study
-from ndplang.labels import Label, read_label
 from ndplang.report.spreadsheet import csv_bytes
 from ndplang.tables.reader import from_columns, is_path, read_table, split_sheet
 from ndplang.tables.table import Table

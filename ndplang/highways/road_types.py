@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ndplang.arrays import Floats
+from ndplang.core.arrays import Floats
 from ndplang.highways import travel, works
 from ndplang.highways.assumptions import Assumptions
 from ndplang.highways.capacity import service_flows

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ndplang.arrays import Floats, Ints, Mask
+from ndplang.core.arrays import Floats, Ints, Mask
 
 ASPHALTIC, TREATMENT, UNPAVED = KINDS = range(3)
 KIND_NAMES = ("asphalt", "surface treatment", "gravel")

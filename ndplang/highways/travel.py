@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ndplang.arrays import Floats
+from ndplang.core.arrays import Floats
 from ndplang.highways.assumptions import Assumptions
 from ndplang.highways.sections import UNPAVED, Sections, kind_of
 

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ndplang.arrays import Floats, Ints
+from ndplang.core.arrays import Floats, Ints
+from ndplang.core.labels import spell
 from ndplang.highways.assumptions import Assumptions
 from ndplang.highways.sections import (
     ASPHALTIC,
@@ -18,7 +19,6 @@ from ndplang.highways.sections import (
     kind_of,
     poor,
 )
-from ndplang.labels import spell
 
 _SQUARE_METRES_PER_KM = 1000
 

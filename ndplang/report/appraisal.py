@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ndplang.affine import Affine
-from ndplang.arrays import Floats
 from ndplang.compiler.algebra import Algebra
-from ndplang.program import LEADER
+from ndplang.core.affine import Affine
+from ndplang.core.arrays import Floats
+from ndplang.core.program import LEADER
 from ndplang.rewrites.chain import Lowered
 from ndplang.solver import driver
 from ndplang.solver.clock import Clock

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ndplang.arrays import Floats
+from ndplang.core.arrays import Floats
 from ndplang.report.terminal import number
 
 

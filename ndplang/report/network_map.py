@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import shortest_path
 
-from ndplang.arrays import Floats
-from ndplang.graph import Graph
+from ndplang.core.arrays import Floats
+from ndplang.core.graph import Graph
 from ndplang.report.links import Links
 from ndplang.report.terminal import brief
 

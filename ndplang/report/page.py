@@ -12,11 +12,12 @@ import jinja2
 import numpy as np
 
 import ndplang
-from ndplang.affine import Affine
+from ndplang.core.affine import Affine
 from ndplang.report import network_map
 from ndplang.report.appraisal import appraise, cost_curve
 from ndplang.report.charts import Series, chart
-from ndplang.report.links import Links, decisions_of, links_of
+from ndplang.report.decisions import decisions_of
+from ndplang.report.links import Links, links_of
 from ndplang.report.terminal import brief, number, percent
 
 if TYPE_CHECKING:

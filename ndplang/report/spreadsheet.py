@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 from itertools import chain
 
-from ndplang.labels import read_number, spell
+from ndplang.core.labels import read_number, spell
 
 
 def _cell(value: object, keep_numbers: bool) -> object:

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ndplang.affine import Affine
-from ndplang.arrays import Floats
 from ndplang.compiler.algebra import Algebra
+from ndplang.core.affine import Affine
+from ndplang.core.arrays import Floats
+from ndplang.core.program import LEADER
 from ndplang.errors import counted, listed
-from ndplang.program import LEADER
-from ndplang.report.links import decisions_of
+from ndplang.report.decisions import decisions_of
 
 if TYPE_CHECKING:
     from ndplang.answers.result import Result

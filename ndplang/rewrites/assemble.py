@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from ndplang.affine import Affine
-from ndplang.arrays import Ints
 from ndplang.compiler.algebra import Algebra
-from ndplang.names import Names
-from ndplang.program import LEADER, Program, tidy_bounds
+from ndplang.core.affine import Affine
+from ndplang.core.arrays import Ints
+from ndplang.core.names import Names
+from ndplang.core.program import LEADER, Program, tidy_bounds
 
 _FEW_STATEMENTS = 50
 

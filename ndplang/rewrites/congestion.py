@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ndplang.affine import Affine
-from ndplang.arrays import Floats, Ints, Mask, first, group_max, scaled
 from ndplang.compiler.algebra import Algebra
 from ndplang.compiler.terms import Congestion
-from ndplang.curves import Curves
+from ndplang.core.affine import Affine
+from ndplang.core.arrays import Floats, Ints, Mask, first, group_max, scaled
+from ndplang.core.curves import Curves
+from ndplang.core.program import LEADER, Program
 from ndplang.errors import ModelError
-from ndplang.program import LEADER, Program
 from ndplang.rewrites.ranges import Ranges
 
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ndplang.affine import Affine
-from ndplang.arrays import Mask
 from ndplang.compiler.algebra import Algebra
-from ndplang.program import LEADER
+from ndplang.core.affine import Affine
+from ndplang.core.arrays import Mask
+from ndplang.core.program import LEADER
 
 
 class Holds(NamedTuple):

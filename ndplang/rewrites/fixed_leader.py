@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ndplang.affine import Affine
-from ndplang.arrays import NO_INTS, Floats, Ints
 from ndplang.compiler.algebra import Algebra, Level
-from ndplang.program import LEADER
+from ndplang.core.affine import Affine
+from ndplang.core.arrays import NO_INTS, Floats, Ints
+from ndplang.core.program import LEADER
 
 
 def own_objective(algebra: Algebra, level: int) -> Affine:

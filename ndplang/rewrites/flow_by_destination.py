@@ -8,10 +8,10 @@ total[a] = sum(x[a, d] over d and both directions)
 import numpy as np
 
 from ndplang import limits
-from ndplang.affine import Affine
 from ndplang.compiler.algebra import Algebra, Flow
-from ndplang.graph import Network
-from ndplang.names import Family
+from ndplang.core.affine import Affine
+from ndplang.core.graph import Network
+from ndplang.core.names import Family
 
 
 def add_flow_by_destination(algebra: Algebra, flow: Flow) -> None:

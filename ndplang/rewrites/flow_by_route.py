@@ -7,10 +7,10 @@ total[a] = sum(x[r] that use a)
 
 import numpy as np
 
-from ndplang.affine import Affine
-from ndplang.arrays import rank_in_group
 from ndplang.compiler.algebra import Algebra, Flow
-from ndplang.names import Family
+from ndplang.core.affine import Affine
+from ndplang.core.arrays import rank_in_group
+from ndplang.core.names import Family
 from ndplang.rewrites.routes import Routes
 
 

@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
 
-from ndplang.arrays import Floats, Ints, Mask, Matrix, scaled, shifted
-from ndplang.names import Names
-from ndplang.program import LEADER, Program
+from ndplang.core.arrays import Floats, Ints, Mask, Matrix, scaled, shifted
+from ndplang.core.names import Names
+from ndplang.core.program import LEADER, Program
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,10 +11,10 @@ needed; at each other bend a binary `b` says that it is passed:
 
 import numpy as np
 
-from ndplang.affine import Affine
-from ndplang.arrays import Mask
 from ndplang.compiler.algebra import Algebra
 from ndplang.compiler.terms import Pieces, Piecewise
+from ndplang.core.affine import Affine
+from ndplang.core.arrays import Mask
 from ndplang.rewrites.convex_terms import piece_names
 
 

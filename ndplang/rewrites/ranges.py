@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ndplang.affine import Affine
-from ndplang.arrays import Floats, Ints, Mask, first
 from ndplang.compiler.algebra import Algebra, free_variable
 from ndplang.compiler.terms import Term
+from ndplang.core.affine import Affine
+from ndplang.core.arrays import Floats, Ints, Mask, first
+from ndplang.core.intervals import activity_range, propagate
+from ndplang.core.program import LEADER, Program
 from ndplang.errors import ModelError
-from ndplang.intervals import activity_range, propagate
-from ndplang.program import LEADER, Program
 from ndplang.rewrites.assemble import assemble, column_of_atoms
 from ndplang.rewrites.convex_terms import hold_by_lines
 

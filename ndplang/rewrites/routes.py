@@ -11,8 +11,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ndplang import limits
-from ndplang.arrays import NO_INTS, Floats, Ints, entry_rows
 from ndplang.compiler.algebra import Flow, RouteRule
+from ndplang.core.arrays import NO_INTS, Floats, Ints, entry_rows
 
 _TIE = 1 + 1e-10  # lengths this close are equal: sums in another order round differently
 _ADVICE = "lower `shortest` or `detour`, or drop the `routes` line (a grid has countless ties)"

@@ -10,9 +10,9 @@ with a binary `tight` and proven bounds U and S.
 import numpy as np
 from scipy.sparse import csr_array
 
-from ndplang.arrays import Ints, Mask, first, one_per_row, shifted
+from ndplang.core.arrays import Ints, Mask, first, one_per_row, shifted
+from ndplang.core.program import LEADER, Program
 from ndplang.errors import UnsupportedError, counted
-from ndplang.program import LEADER, Program
 from ndplang.rewrites.optimality import Conditions, conditions_of
 from ndplang.solver.big_m import pair_bounds
 from ndplang.solver.proven_bounds import response_bounds

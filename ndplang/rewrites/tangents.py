@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ndplang.intervals import activity_range
-from ndplang.names import Names
-from ndplang.program import Program
+from ndplang.core.intervals import activity_range
+from ndplang.core.names import Names
+from ndplang.core.program import Program
 
 _FAR_STEEPER = 100
 

@@ -11,10 +11,10 @@ from itertools import combinations
 import numpy as np
 from scipy.sparse import csr_array
 
-from ndplang.arrays import Floats, Ints, Mask, one_per_row, scaled
-from ndplang.intervals import activity_range
-from ndplang.names import Family, Names
-from ndplang.program import Program
+from ndplang.core.arrays import Floats, Ints, Mask, one_per_row, scaled
+from ndplang.core.intervals import activity_range
+from ndplang.core.names import Family, Names
+from ndplang.core.program import Program
 from ndplang.rewrites.optimality import Conditions, conditions_of
 from ndplang.solver.extremes import extreme_values
 from ndplang.solver.proven_bounds import multiplier_bounds, response_bounds

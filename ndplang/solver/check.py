@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ndplang.arrays import Floats, Ints
-from ndplang.intervals import Polyhedron
-from ndplang.program import Program
+from ndplang.core.arrays import Floats, Ints
+from ndplang.core.intervals import Polyhedron
+from ndplang.core.program import Program
 from ndplang.solver.clock import Clock
 from ndplang.solver.highs import Ending, Lp
 from ndplang.solver.milp import Milp

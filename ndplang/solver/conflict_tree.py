@@ -9,9 +9,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from ndplang.arrays import NO_FLOATS, Floats, Matrix
-from ndplang.intervals import Polyhedron
-from ndplang.program import Program
+from ndplang.core.arrays import NO_FLOATS, Floats, Matrix
+from ndplang.core.intervals import Polyhedron
+from ndplang.core.program import Program
 from ndplang.rewrites.optimality import conditions_of
 from ndplang.solver.conflicts import Conflicts
 from ndplang.solver.credit import Credit

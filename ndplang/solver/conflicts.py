@@ -13,9 +13,9 @@ point to the next only its bounds change, which suits the dual simplex method.
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from ndplang.arrays import Floats, Ints, Mask
-from ndplang.intervals import Polyhedron
-from ndplang.program import Program
+from ndplang.core.arrays import Floats, Ints, Mask
+from ndplang.core.intervals import Polyhedron
+from ndplang.core.program import Program
 from ndplang.rewrites.optimality import Conditions
 from ndplang.solver.clock import Clock
 from ndplang.solver.highs import TOLERANCE, Ending, Lp

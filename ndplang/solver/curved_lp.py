@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ndplang.arrays import Floats, Ints, scaled
-from ndplang.curves import Curves, congestion
-from ndplang.intervals import Rows
+from ndplang.core.arrays import Floats, Ints, scaled
+from ndplang.core.curves import Curves, congestion
+from ndplang.core.intervals import Rows
 from ndplang.solver.clock import Clock
 from ndplang.solver.highs import Ending, Lp
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ndplang.arrays import Floats, Ints, first
+from ndplang.core.arrays import Floats, Ints, first
+from ndplang.core.labels import spell
+from ndplang.core.program import LEADER, Program
 from ndplang.errors import listed
-from ndplang.labels import spell
-from ndplang.program import LEADER, Program
 from ndplang.solver import driver
 from ndplang.solver.check import TOLERANCE, Follower, row_violations
 from ndplang.solver.clock import Clock, OutOfTime

@@ -8,8 +8,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ndplang.arrays import Floats
-from ndplang.program import LEADER, Program
+from ndplang.core.arrays import Floats
+from ndplang.core.program import LEADER, Program
 from ndplang.solver.check import Check
 from ndplang.solver.clock import Clock, OutOfTime
 from ndplang.solver.conflict_tree import ConflictTree

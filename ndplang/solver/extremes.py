@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ndplang.arrays import Floats, Matrix, scaled
-from ndplang.program import Program
+from ndplang.core.arrays import Floats, Matrix, scaled
+from ndplang.core.program import Program
 from ndplang.solver.highs import Ending, Lp
 from ndplang.solver.scaling import equilibrate
 

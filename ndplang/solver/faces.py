@@ -7,9 +7,9 @@ LP over both levels finds the leader's best.
 
 import numpy as np
 
-from ndplang.arrays import Floats
-from ndplang.intervals import Polyhedron
-from ndplang.program import LEADER
+from ndplang.core.arrays import Floats
+from ndplang.core.intervals import Polyhedron
+from ndplang.core.program import LEADER
 from ndplang.solver.curved_lp import relaxation
 from ndplang.solver.highs import TOLERANCE, Ending, Lp
 from ndplang.solver.milp import Milp

@@ -9,9 +9,9 @@ from typing import Any
 import highspy
 import numpy as np
 
-from ndplang.arrays import Floats, Ints, Matrix
+from ndplang.core.arrays import Floats, Ints, Matrix
+from ndplang.core.intervals import Rows
 from ndplang.errors import UnsupportedError
-from ndplang.intervals import Rows
 from ndplang.solver.clock import Clock, OutOfTime
 
 TOLERANCE = 1e-9  # of feasibility and optimality, on a scaled program

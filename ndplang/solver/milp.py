@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ndplang.arrays import Floats, entry_rows, group_any
-from ndplang.intervals import Polyhedron, Rows
+from ndplang.core.arrays import Floats, entry_rows, group_any
+from ndplang.core.intervals import Polyhedron, Rows
 from ndplang.solver.clock import Clock
 from ndplang.solver.highs import TOLERANCE, BranchAndCut, Ending, Lp
 

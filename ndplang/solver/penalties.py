@@ -6,7 +6,7 @@ the cheapest first, and ignoring all other rows, is a continuous knapsack (Drieb
 
 import numpy as np
 
-from ndplang.arrays import Floats, Ints, Matrix
+from ndplang.core.arrays import Floats, Ints, Matrix
 from ndplang.solver.highs import TOLERANCE, Lp
 
 _LARGEST = 30_000  # entries of a tableau that takes about as long as one more solve

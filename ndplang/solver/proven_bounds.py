@@ -10,9 +10,9 @@ Propagation alone seldom bounds either, so two arguments from optimality join it
 
 import numpy as np
 
-from ndplang.arrays import Floats, entry_rows, group_any, group_max, group_min
-from ndplang.intervals import Polyhedron, activity_range, implied_bounds, propagate
-from ndplang.program import LEADER, Program
+from ndplang.core.arrays import Floats, entry_rows, group_any, group_max, group_min
+from ndplang.core.intervals import Polyhedron, activity_range, implied_bounds, propagate
+from ndplang.core.program import LEADER, Program
 from ndplang.rewrites.optimality import Conditions
 
 

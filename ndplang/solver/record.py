@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ndplang.arrays import Floats
-from ndplang.program import LEADER
+from ndplang.core.arrays import Floats
+from ndplang.core.program import LEADER
 from ndplang.solver.check import Check, Follower, check
 from ndplang.solver.clock import Clock
 from ndplang.solver.scaling import Scaling

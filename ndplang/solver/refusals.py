@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ndplang.core.program import LEADER, Program
 from ndplang.errors import UnsupportedError, listed
-from ndplang.program import LEADER, Program
 
 
 def require_solvable(program: Program) -> None:

@@ -17,9 +17,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ndplang.arrays import Floats, Ints, Matrix, scaled, shifted
-from ndplang.names import Family, Names
-from ndplang.program import LEADER, Program
+from ndplang.core.arrays import Floats, Ints, Matrix, scaled, shifted
+from ndplang.core.names import Family, Names
+from ndplang.core.program import LEADER, Program
 from ndplang.solver.check import Follower
 from ndplang.solver.clock import Clock
 from ndplang.solver.conflict_tree import ConflictTree

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ndplang.arrays import Floats, entry_rows, group_max, group_min, group_sum, scaled
-from ndplang.program import Program
+from ndplang.core.arrays import Floats, entry_rows, group_max, group_min, group_sum, scaled
+from ndplang.core.program import Program
 from ndplang.solver.yardstick import Yardstick
 
 _BOUND_WEIGHT = 0.02  # bounds are often loose stand-ins for "large"

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ndplang.arrays import Floats, Ints, Mask, one_per_row
-from ndplang.intervals import propagate
+from ndplang.core.arrays import Floats, Ints, Mask, one_per_row
+from ndplang.core.intervals import propagate
 from ndplang.solver.extremes import extreme_values
 from ndplang.solver.highs import Ending, Lp
 from ndplang.solver.record import Record

@@ -13,9 +13,9 @@ Kleinert, Labbé, Plein and Schmidt (2021), with McCormick's planes, in the prim
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from ndplang.arrays import Floats, Ints, Matrix, group_sum, one_per_row, scaled
-from ndplang.intervals import Polyhedron, activity_range
-from ndplang.program import Program
+from ndplang.core.arrays import Floats, Ints, Matrix, group_sum, one_per_row, scaled
+from ndplang.core.intervals import Polyhedron, activity_range
+from ndplang.core.program import Program
 from ndplang.rewrites.optimality import Conditions
 from ndplang.solver.clock import Clock
 from ndplang.solver.highs import Ending, Lp

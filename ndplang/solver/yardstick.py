@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ndplang.arrays import Floats, Ints, Mask, Matrix, entry_rows, group_min
+from ndplang.core.arrays import Floats, Ints, Mask, Matrix, entry_rows, group_min
 
 # Integers are exact, so a big M times one must not widen a row's tolerance, beyond float rounding.
 _INTEGER_SHARE = 1e-7

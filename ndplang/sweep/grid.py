@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from decimal import Decimal
 
 from ndplang import limits
+from ndplang.core.labels import read_number
 from ndplang.errors import NdpError
-from ndplang.labels import read_number
 
 
 def scenarios(over: Mapping[str, str]) -> list[dict[str, str]]:

@@ -56,8 +56,9 @@ def failure(message: str) -> Solved:
 
 
 def solve_scenario(study: Study, settings: Mapping[str, str]) -> Solved:
+    from ndplang.report.decisions import decisions_of
     from ndplang.report.folder import side_files
-    from ndplang.report.links import decisions_of, links_of
+    from ndplang.report.links import links_of
 
     try:
         with files.through(study.contents):

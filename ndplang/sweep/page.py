@@ -7,7 +7,7 @@ from collections import defaultdict
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
-from ndplang.labels import read_number
+from ndplang.core.labels import read_number
 from ndplang.report.charts import Series, chart
 from ndplang.report.page import render
 

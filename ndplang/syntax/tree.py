@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
-from ndplang.errors import Source, Span
+from ndplang.errors import ModelError, Source, Span
 
 NODES_PER_LEVEL = 4  # of depth, that one pair of brackets may well hold: max(1 + 2 * -x)
 
@@ -63,6 +63,12 @@ class Subscript(Expression):
 
 class Call(Subscript):
     """`name(items)`."""
+
+    def only_argument(self) -> Expression:
+        if len(self.items) != 1:
+            message = f"{self.name.text} takes one argument, not {len(self.items)}"
+            raise ModelError(message, self.span, help=f"write {self.name.text}(e)")
+        return self.items[0]
 
 
 @dataclass(eq=False, repr=False)

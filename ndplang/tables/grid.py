@@ -7,8 +7,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ndplang.core.labels import read_label, read_number
 from ndplang.errors import DataError, Source, counted
-from ndplang.labels import read_label, read_number
 from ndplang.tables.table import Table, header_key
 
 _MOST_TITLE_ROWS = 100

@@ -10,8 +10,8 @@ from typing import Any
 import openpyxl
 
 from ndplang import limits
+from ndplang.core.labels import spell
 from ndplang.errors import DataError, NdpError, Span, listed, suggest
-from ndplang.labels import spell
 from ndplang.tables.grid import Grid, clean
 from ndplang.tables.numbers import Stored
 from ndplang.tables.table import header_key

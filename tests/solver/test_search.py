@@ -6,7 +6,7 @@ from scipy.optimize import linprog
 from scipy.sparse import csr_array
 
 import ndplang
-from ndplang.intervals import Polyhedron
+from ndplang.core.intervals import Polyhedron
 from ndplang.solver.clock import Clock
 from ndplang.solver.highs import Ending, Lp
 from ndplang.solver.penalties import Penalties

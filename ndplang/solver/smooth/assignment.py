@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 from scipy.sparse.csgraph import dijkstra
 
-from ndplang.arrays import Floats, Mask, group_min, group_sum
-from ndplang.graph import Network
+from ndplang.core.arrays import Floats, Mask, group_min, group_sum
+from ndplang.core.graph import Network
 
 _DENSE_LINKS = 150  # up to here, plain arrays beat sparse ones
 _DENSE_SYSTEM = 300

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ndplang.arrays import Floats
+from ndplang.core.arrays import Floats
 from ndplang.solver.curved_lp import relaxation
 from ndplang.solver.smooth.local_search import search_locally
 from ndplang.solver.smooth.response import Responder

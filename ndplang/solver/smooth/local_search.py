@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ndplang.arrays import Floats, Ints
-from ndplang.program import LEADER
+from ndplang.core.arrays import Floats, Ints
+from ndplang.core.program import LEADER
 from ndplang.solver.check import TOLERANCE, row_violations
 from ndplang.solver.smooth.response import Responder
 

@@ -12,8 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ndplang.arrays import Floats, Ints
-from ndplang.program import LEADER
+from ndplang.core.arrays import Floats, Ints
+from ndplang.core.program import LEADER
 from ndplang.solver.credit import Credit
 from ndplang.solver.smooth.assignment import Assignment, LinkCosts
 from ndplang.solver.smooth.response import Responder

@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from ndplang.arrays import Floats, Ints, scaled
-from ndplang.names import Family, Names
-from ndplang.program import LEADER, Program
+from ndplang.core.arrays import Floats, Ints, scaled
+from ndplang.core.names import Family, Names
+from ndplang.core.program import LEADER, Program
 from ndplang.solver.check import TOLERANCE, Check, row_violations
 from ndplang.solver.clock import Clock
 from ndplang.solver.curved_lp import CurvedLp

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ndplang.program import LEADER
+from ndplang.core.program import LEADER
 from ndplang.solver.clock import Clock
 from ndplang.solver.record import Record
 from ndplang.solver.smooth.design_tree import DesignTree

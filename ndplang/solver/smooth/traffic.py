@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ndplang.arrays import Floats, Ints, Mask, Matrix, group_min, scaled
-from ndplang.curves import Curves
-from ndplang.graph import Network
-from ndplang.program import Program
+from ndplang.core.arrays import Floats, Ints, Mask, Matrix, group_min, scaled
+from ndplang.core.curves import Curves
+from ndplang.core.graph import Network
+from ndplang.core.program import Program
 from ndplang.solver.clock import Clock
 from ndplang.solver.smooth.assignment import Assignment, LinkCosts
 

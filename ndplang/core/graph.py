@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ndplang.arrays import Floats, Ints, Mask, Matrix, combine, first_appearances
+from ndplang.core.arrays import Floats, Ints, Mask, Matrix, combine, first_appearances
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,16 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ndplang.arrays import Floats, Ints, Mask, Matrix, entry_rows, group_max, group_min, group_sum
+from ndplang.core.arrays import (
+    Floats,
+    Ints,
+    Mask,
+    Matrix,
+    entry_rows,
+    group_max,
+    group_min,
+    group_sum,
+)
 
 _ROUNDING = 1e-13  # of a row's size: what a derived bound allows for rounding error
 

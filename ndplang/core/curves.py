@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from ndplang.arrays import Floats, Ints, Matrix, one_per_row, scaled
+from ndplang.core.arrays import Floats, Ints, Matrix, one_per_row, scaled
 
 
 def congestion(x: Floats, c: Floats, power: Floats) -> Floats:

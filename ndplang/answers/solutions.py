@@ -1,10 +1,11 @@
-"""Solutions to verify: our `result.json`, and the files of HiGHS, SCIP, CBC and Gurobi."""
+"""A solution to verify, matched to a model's names: our `result.json`, or another solver's file."""
 
 from __future__ import annotations
 
 import json
 import math
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,10 +15,10 @@ import numpy as np
 
 from ndplang import files
 from ndplang.answers.result import FORMAT, Values
-from ndplang.arrays import Floats
-from ndplang.errors import DataError, Source, suggest
+from ndplang.core.arrays import Floats
+from ndplang.errors import DataError, suggest
 from ndplang.formats.mps_names import mps_names
-from ndplang.labels import read_number
+from ndplang.formats.solver_files import SolverFile, read_solver_file
 from ndplang.rewrites.chain import Lowered
 
 _ADDED_BY_EXPORT = re.compile(r".*\.(dual|slack|tight)(~\w+)?|objective\.constant|.*~\w+\.\w{8}")
@@ -27,15 +28,15 @@ Element = tuple[str, tuple[Any, ...]]  # a name and its index
 
 
 @dataclass
-class Solution:
+class Solution(ABC):
     name: str
     params: Mapping[str, Any] = field(default_factory=dict)
     tables: Mapping[str, Any] = field(default_factory=dict)
     piecewise: str | None = None
 
+    @abstractmethod
     def atom_values(self, lowered: Lowered) -> Floats:
         """The values of the declared variables, and zero for other atoms."""
-        raise NotImplementedError
 
     def false_claims(
         self, objective: float, values: Mapping[str, float | Values], tolerance: float
@@ -96,24 +97,23 @@ def _spelled(element: Element) -> str:
 
 
 @dataclass(kw_only=True)
-class _SolverFile(Solution):
-    source: Source
-    columns: dict[str, tuple[float, int]]  # value and line, by MPS name
-    omits_zeros: bool
+class _OtherSolvers(Solution):
+    file: SolverFile
 
     def atom_values(self, lowered: Lowered) -> Floats:
+        source, columns, omits_zeros = self.file
         names = [word.decode() for word in mps_names(lowered.program.names)]
-        for name in self.columns.keys() - set(names):
+        for name in columns.keys() - set(names):
             if not _ADDED_BY_EXPORT.fullmatch(name):
-                line = self.columns[name][1]
+                line = columns[name][1]
                 hint = suggest(name, names[:5000])
                 raise DataError(
                     f'{self.name}, line {line}: the model has no column "{name}"',
-                    self.source.line(line),
+                    source.line(line),
                     help=hint if hint.startswith("did you") else _SAME_MODEL,
                 )
-        absent = (0.0 if self.omits_zeros else np.nan, 0)
-        point = np.array([self.columns.get(name, absent)[0] for name in names])
+        absent = (0.0 if omits_zeros else np.nan, 0)
+        point = np.array([columns.get(name, absent)[0] for name in names])
         atoms = np.zeros(lowered.algebra.atom_count)
         for output in lowered.algebra.outputs:
             if isinstance(output.value, np.ndarray):
@@ -127,7 +127,7 @@ class _SolverFile(Solution):
 def read_solution(path: Path) -> Solution:
     source = files.decode(files.read_bytes(path), files.display(path), help="save it as UTF-8")
     if not source.text.lstrip().startswith("{"):
-        return _solver_file(source)
+        return _OtherSolvers(source.name, file=read_solver_file(source))
     try:
         return solution_of_result(json.loads(source.text), source.name)
     except (ValueError, RecursionError) as error:
@@ -167,64 +167,3 @@ def _finite(value: Any) -> float | None:
     if value is not None and (isinstance(value, str) or not math.isfinite(value)):
         raise ValueError(value)
     return None if value is None else float(value)
-
-
-_CBC_HEAD = re.compile(r"(.*) - objective value.*")
-_CBC_LINE = re.compile(r"(?:\*\*)?\s*(?P<index>\d+)\s+(?P<name>\S+)\s+(?P<value>\S+)(\s+\S+)?")
-_PLAIN_LINE = re.compile(r"(?P<name>\S+)\s+(?P<value>\S+)(\s+(\(obj:.*\)|\d+))?")
-_HIGHS_TABLE_LINE = re.compile(r"\d+(\s+[A-Z]{2})?(\s+\S+){2}\s+(?P<value>\S+).*\s(?P<name>\S+)")
-_NO_SOLUTION = re.compile(
-    r"^(no solution available|# Primal solution values\nNone|(Integer )?infeasible -|Unbounded -)"
-    r"|no integer solution",
-    re.IGNORECASE | re.MULTILINE,
-)
-
-
-def _solver_file(source: Source) -> Solution:
-    if found := _NO_SOLUTION.search(source.text):
-        place = source.line(source.text.count("\n", 0, found.end()) + 1)
-        raise DataError(f"{source.name} holds no solution", place, help="see the solver's log")
-    lines = [
-        (n, text) for n, line in enumerate(source.text.split("\n"), 1) if (text := line.strip())
-    ]
-    entries, pattern, omits_zeros = _entries(lines)
-    columns: dict[str, tuple[float, int]] = {}
-    previous = -1
-    for number, text in entries:
-        match = pattern.fullmatch(text)
-        if not match or not math.isfinite(value := read_number(match["value"])):
-            hint = "give a result.json, or a solution file of HiGHS, SCIP, CBC or Gurobi"
-            raise DataError(
-                f"{source.name}, line {number} is not a name and a value",
-                source.line(number),
-                help=hint,
-            )
-        if pattern is _CBC_LINE:  # asked for everything, CBC lists the rows and then starts again
-            if int(match["index"]) <= previous:
-                columns.clear()
-            previous = int(match["index"])
-        if match["name"] in columns:
-            raise DataError(
-                f'{source.name} gives "{match["name"]}" twice', source.line(number), help="keep one"
-            )
-        columns[match["name"]] = (value, number)
-    return _SolverFile(source.name, source=source, columns=columns, omits_zeros=omits_zeros)
-
-
-def _entries(lines: list[tuple[int, str]]) -> tuple[list[tuple[int, str]], re.Pattern[str], bool]:
-    """The lines that hold columns, their layout, and whether zeros are left out."""
-    texts = [text for _, text in lines]
-    if texts and _CBC_HEAD.fullmatch(texts[0]):
-        return lines[1:], _CBC_LINE, True
-    if texts[:1] == ["Columns"]:  # HiGHS, as a table
-        return lines[2 : texts.index("Rows") if "Rows" in texts else None], _HIGHS_TABLE_LINE, False
-    for k, text in enumerate(texts):
-        if count := re.fullmatch(r"# Columns (-?)(\d{1,12})( sparse)?", text):  # HiGHS
-            return (
-                lines[k + 1 : k + 1 + int(count[2])],
-                _PLAIN_LINE,
-                bool(count[1]) or count[2] == "0",
-            )
-    headings = ("solution status:", "objective value:", "=obj=")  # SCIP
-    entries = [line for line in lines if not line[1].startswith(("#", *headings))]
-    return entries, _PLAIN_LINE, any(text.startswith(headings) for text in texts)

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from ndplang.arrays import Floats, Ints, Mask, Matrix, shifted
-from ndplang.curves import Curves
-from ndplang.graph import Network
-from ndplang.names import Names
+from ndplang.core.arrays import Floats, Ints, Mask, Matrix, shifted
+from ndplang.core.curves import Curves
+from ndplang.core.graph import Network
+from ndplang.core.names import Names
 
 LEADER = 0  # followers are levels 1, 2, ...
 INFINITE = 1e20  # bounds from here on mean "none", as in every solver

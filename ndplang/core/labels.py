@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ndplang.arrays import Floats, Ints, Mask
+from ndplang.core.arrays import Floats, Ints, Mask
 
 Label: TypeAlias = int | str
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ndplang import limits
-from ndplang.arrays import NO_FLOATS, NO_INTS, Floats, Ints, Mask, Matrix, group_sum, runs
+from ndplang.core.arrays import NO_FLOATS, NO_INTS, Floats, Ints, Mask, Matrix, group_sum, runs
 
 # A sum this small against its parts is rounding error, as in 0.1 + 0.2 - 0.3.
 _CANCELLED = 1e-15

@@ -9,9 +9,9 @@ from itertools import accumulate
 
 import numpy as np
 
-from ndplang.arrays import Ints
+from ndplang.core.arrays import Ints
+from ndplang.core.labels import Label
 from ndplang.errors import Span
-from ndplang.labels import Label
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""The data structures that the phases share: arrays, labels, names, graphs and the Program."""

@@ -1,0 +1,44 @@
+"""The leader's decisions as a list, each with its place."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ndplang.compiler.algebra import Algebra, Output
+from ndplang.core.affine import Affine
+from ndplang.core.arrays import Floats
+from ndplang.core.program import LEADER
+from ndplang.report.links import Links, links_of
+
+
+def _place_of(views: list[Links], output: Output, by_ids: bool) -> list[str]:
+    """For each element of an output, the places at its link's ends, or nothing. `by_ids`
+    accepts the labels of nodes that have no names.
+    """
+    for view in views:
+        if (by_ids or view.flow.geography.is_named) and (
+            found := view.positions(output)
+        ) is not None:
+            return [view.names[k] for k in found]
+    return [""] * output.family.size
+
+
+def decisions_of(
+    algebra: Algebra, atoms: Floats, most: int, *, by_ids: bool = False
+) -> tuple[list[tuple[str, str, float]], int, int]:
+    """The leader's first non-zero decisions as (name, place, value); how many there are; and of how many."""
+    rows: list[tuple[str, str, float]] = []
+    views, non_zero, total = links_of(algebra, atoms), 0, 0
+    for output in algebra.outputs:
+        if not isinstance(output.value, Affine):
+            numbers, leaders = atoms[output.value], algebra.atom_levels[output.value] == LEADER
+            chosen = np.flatnonzero(
+                leaders & (np.abs(numbers) > 1e-9 * np.abs(numbers).max(initial=0))
+            )
+            non_zero, total = non_zero + len(chosen), total + int(leaders.sum())
+            places = _place_of(views, output, by_ids)
+            rows += [
+                (output.family.element(k), places[k], float(numbers[k]))
+                for k in chosen[:most].tolist()
+            ]
+    return rows[:most], non_zero, total
