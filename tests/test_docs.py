@@ -31,8 +31,8 @@ def test_examples(page, ndp):
             assert ndplang.load("example.ndp").solve().status == "optimal"
         if kind == "python":
             exec(text, names)
-        for session in text.split("$ ndp ")[1:] if kind == "console" else ():
-            command, *expected = session.splitlines()
+        for example in text.split("$ ndp ")[1:] if kind == "console" else ():
+            command, *expected = example.splitlines()
             run = ndp(*shlex.split(command))
             assert run.exit_code == int(settings.get("status", 0)), run.output
             for line in expected:

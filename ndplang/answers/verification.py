@@ -99,10 +99,8 @@ def _yardstick(declared: Algebra, atom_count: int) -> Yardstick:
     for term in plain.terms:
         plain.variables.append(free_variable(term.family, term.atoms))
     atoms = np.concatenate([np.arange(0), *(variable.atoms for variable in plain.variables)])
-    scaling, yardstick = (
-        equilibrate(assemble(plain)),
-        Yardstick(np.zeros(atom_count, dtype=bool), np.ones(atom_count)),
-    )
+    scaling = equilibrate(assemble(plain))
+    yardstick = Yardstick(np.zeros(atom_count, dtype=bool), np.ones(atom_count))
     yardstick.integer[atoms] = scaling.program.integer
     yardstick.resolution[atoms] = np.minimum(1.0, scaling.column_units)
     return yardstick
@@ -119,9 +117,8 @@ class _Judge:
         self.sizes = self.yardstick.sizes(self.atoms)
         for term in algebra.terms:  # a term near zero may be the difference of large numbers
             inside = self.yardstick.row_sizes(term.arguments.matrix(len(given)), self.sizes)
-            self.sizes[term.atoms] = group_max(
-                term.owners, inside, len(term.atoms)
-            ) * term.steepness(self.atoms)
+            largest = group_max(term.owners, inside, len(term.atoms))
+            self.sizes[term.atoms] = largest * term.steepness(self.atoms)
 
     def _misses(self, family: Family, body: Affine, lower: Floats, upper: Floats) -> Iterator[str]:
         values = body.at(self.atoms)
@@ -193,12 +190,9 @@ class _Judge:
             best = _minimum(followers_alone(self.algebra, self.atoms, [level], own))
             if best is None:
                 yield f'the follower "{name}" has no best response: it can gain without end'
-            elif (
-                self.yardstick.gain(
-                    own.matrix(len(best)).toarray()[0], self.atoms, best, self.sizes
-                )
-                > self.tolerance
-            ):
+                continue
+            weights = own.matrix(len(best)).toarray()[0]
+            if self.yardstick.gain(weights, self.atoms, best, self.sizes) > self.tolerance:
                 here, there = (sense * objective.at(point)[0] for point in (self.atoms, best))
                 yield (
                     f'the follower "{name}" is not at a best response: its objective is '

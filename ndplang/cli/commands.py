@@ -127,6 +127,7 @@ def check(**source: Any) -> None:
 @json_option
 def verify(solution: Path, tolerance: float, as_json: bool, **source: Any) -> None:
     """Check a result.json, or another solver's solution."""
+    from ndplang.answers import verification
     from ndplang.answers.solutions import read_solution
 
     recorded = read_solution(solution)
@@ -136,7 +137,7 @@ def verify(solution: Path, tolerance: float, as_json: bool, **source: Any) -> No
     for name, path in source["tables"].items():
         if not isinstance(path, str):
             raise NdpError(f"the result's table {name} had no file", help=f"add --data {name}=PATH")
-    verdict = load_model(**source).verify(solution, tolerance=tolerance)
+    verdict = verification.verify(load_model(**source), recorded, tolerance)
     if as_json:
         echo_json(verdict.to_dict())
     else:
@@ -251,13 +252,9 @@ def sweep(
         + f" ({len(results) - missing} reused)"
     )
     click.echo(f"wrote sweep.csv, sweep.html and scenarios/ in {display(out)}")
-    raise SystemExit(
-        BAD_INPUT
-        if len(failed) == len(results)
-        else EXIT_STATUS["limit"]
-        if statuses["limit"]
-        else 0
-    )
+    if len(failed) == len(results):
+        raise SystemExit(BAD_INPUT)
+    raise SystemExit(EXIT_STATUS["limit" if statuses["limit"] else "optimal"])
 
 
 ALL = [solve, compile_, check, verify, sweep, roads, examples]

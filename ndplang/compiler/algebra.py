@@ -185,10 +185,8 @@ class Algebra:
         """What the declared bounds alone say about some expressions."""
         lower, upper = np.full((2, self.atom_count), np.inf) * [[-1], [1]]
         for variable in self.variables:
-            lower[variable.atoms], upper[variable.atoms] = (
-                variable.lower,
-                np.maximum(variable.lower, variable.upper),
-            )
+            lower[variable.atoms] = variable.lower
+            upper[variable.atoms] = np.maximum(variable.lower, variable.upper)
         for flow in self.flows:
             lower[flow.atoms] = np.maximum(lower[flow.atoms], 0)
 

@@ -56,10 +56,8 @@ def _curve(
 
 
 def power(evaluator: Evaluator, node: tree.Power, frame: Frame) -> Quantity:
-    base, exponent = (
-        evaluator.affine(node.items[0], frame).collected(),
-        evaluator.numbers(node.items[1], frame),
-    )
+    base = evaluator.affine(node.items[0], frame).collected()
+    exponent = evaluator.numbers(node.items[1], frame)
     varies = base.has_variables()
     if (row := first(~varies & (base.constant == 0) & (exponent < 0))) is not None:
         raise frame.error("division by zero", row, node.span, help="0 has no negative power")

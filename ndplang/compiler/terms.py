@@ -178,9 +178,8 @@ class Congestion(Term):
         return is_x, ~is_x
 
     def range(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        return congestion(low[::2], high[1::2], self.powers), congestion(
-            high[::2], low[1::2], self.powers
-        )
+        least = congestion(low[::2], high[1::2], self.powers)
+        return least, congestion(high[::2], low[1::2], self.powers)
 
     def curvature(self) -> tuple[Mask, Mask]:
         smooth = np.zeros(len(self.atoms), dtype=bool)

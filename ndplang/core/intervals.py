@@ -96,10 +96,8 @@ def propagate(rows: Rows, rounds: int = 20) -> tuple[Floats, Floats]:
         high[box.integer] = np.floor(high[box.integer] + 1e-6)
         # Small steps could go on for ever, and huge bounds are no use.
         step = np.nan_to_num(1e-4 * (upper - lower), posinf=0.0)
-        raised, lowered = (
-            (low > lower + step) & (low > -1e15),
-            (high < upper - step) & (high < 1e15),
-        )
+        raised = (low > lower + step) & (low > -1e15)
+        lowered = (high < upper - step) & (high < 1e15)
         lower[raised], upper[lowered] = low[raised], high[lowered]
         crossed = lower > upper
         if (lower - upper > 1e-7 * (1 + np.abs(upper)))[crossed].any():

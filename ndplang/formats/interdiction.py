@@ -44,11 +44,8 @@ def with_interdictor(follower: Mps, aux: Aux) -> Mps:
             message = f'{aux.source.name}, line {budget.line}: "{name}" cannot be interdicted'
             raise DataError(message, budget, help="give it an upper bound in the MPS file")
         whole.entries[0, column] = number_at(aux.lists["IC"][column])
-        whole.entries[row, column], whole.entries[row, column + count], whole.sides[row] = (
-            most,
-            1.0,
-            most,
-        )
+        whole.entries[row, column] = whole.sides[row] = most
+        whole.entries[row, column + count] = 1.0
     return whole
 
 

@@ -25,10 +25,8 @@ class RoadType(NamedTuple):
 
 def study(road: Sections, land_cost: float, assumed: Assumptions) -> RoadType:
     variants = works.possible_improvements(road, assumed)
-    flows, costs = (
-        service_flows(variants, assumed),
-        works.yearly_costs(road, variants, land_cost, assumed),
-    )
+    flows = service_flows(variants, assumed)
+    costs = works.yearly_costs(road, variants, land_cost, assumed)
     kept = works.undominated(flows[:, -1], costs)
     variants, flows, costs = variants.take(kept), flows[kept], costs[kept]
     fit = choose_fit(

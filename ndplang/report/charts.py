@@ -39,10 +39,8 @@ def chart(
     left, bottom = 14 + 7 * max(len(number(tick)) for tick in up), height - 40
 
     def pixels(table: Floats) -> list[list[float]]:
-        x, y = (
-            np.interp(table[:, 0], across[[0, -1]], [left, width - 24]),
-            np.interp(table[:, 1], up[[0, -1]], [bottom, 28]),
-        )
+        x = np.interp(table[:, 0], across[[0, -1]], [left, width - 24])
+        y = np.interp(table[:, 1], up[[0, -1]], [bottom, 28])
         return list(np.round(np.column_stack([x, y]), 1).tolist())
 
     drawn = []

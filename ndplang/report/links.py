@@ -36,14 +36,9 @@ class Links:
 
     def _spread(self, positions: Ints, values: Floats) -> Floats:
         column = np.full(self.count, np.nan)
-        column[positions] = np.where(
-            np.abs(values)
-            < max(
-                1e-9 * np.abs(values[np.isfinite(values)]).max(initial=0), 1e-13 * self.flows.max()
-            ),
-            0,
-            values,
-        )
+        largest = np.abs(values[np.isfinite(values)]).max(initial=0)
+        noise = max(1e-9 * largest, 1e-13 * self.flows.max())
+        column[positions] = np.where(np.abs(values) < noise, 0, values)
         return column
 
     def _indexed(self, outputs: list[Output]) -> Iterator[tuple[Output, Ints]]:
@@ -66,12 +61,8 @@ class Links:
                 and self.flow.level != LEADER
                 and (self.algebra.atom_levels[body.columns] == LEADER).all()
             ):
-                changes.append(
-                    self._spread(
-                        found,
-                        body.at(self.atoms) - body.at(self.algebra.with_terms(0 * self.atoms)),
-                    )
-                )
+                idle = body.at(self.algebra.with_terms(0 * self.atoms))
+                changes.append(self._spread(found, body.at(self.atoms) - idle))
         return np.asarray(np.nan_to_num(np.array(changes).reshape(-1, self.count)).any(axis=0))
 
     def columns(self) -> dict[str, Floats]:
@@ -95,12 +86,10 @@ class Links:
         return columns
 
     def geojson(self) -> dict[str, Any]:
-        graph, where, columns, improved = (
-            self.flow.graph,
-            self.flow.geography.coordinates,
-            self.columns(),
-            self.improved,
-        )
+        graph = self.flow.graph
+        where = self.flow.geography.coordinates
+        columns = self.columns()
+        improved = self.improved
         ends, features = np.stack([where[graph.tails], where[graph.heads]], axis=1), []
         for k in range(self.count):
             facts: dict[str, Any] = {
@@ -127,8 +116,6 @@ class Links:
 
 
 def links_of(algebra: Algebra, atoms: Floats | None) -> list[Links]:
-    return (
-        []
-        if atoms is None
-        else [Links(algebra, flow, atoms) for flow in algebra.flows if flow.family.size]
-    )
+    if atoms is None:
+        return []
+    return [Links(algebra, flow, atoms) for flow in algebra.flows if flow.family.size]

@@ -60,10 +60,8 @@ def draw(links: Links) -> dict[str, Any]:
         return np.asarray(np.round(centred + np.array([_WIDTH / 2, height / 2]), 1))
 
     nodes, improved, columns = pixels(points), links.improved, links.columns()
-    busiest, widest = (
-        float(links.flows.max()) or 1.0,
-        _WIDEST_LINK / (1 if graph.two_way and links.count < 400 else 2),
-    )
+    busiest = float(links.flows.max()) or 1.0
+    widest = _WIDEST_LINK / (1 if graph.two_way and links.count < 400 else 2)
     widths = 0.8 + (widest - 0.8) * links.flows / busiest
     ends = np.stack([nodes[graph.tails], nodes[graph.heads]], axis=1)
     if not graph.two_way:  # keep to the right, so that both directions show

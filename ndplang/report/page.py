@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import cache
 from importlib import metadata
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ import numpy as np
 
 import ndplang
 from ndplang.core.affine import Affine
+from ndplang.core.program import LEADER
 from ndplang.report import network_map
 from ndplang.report.appraisal import appraise, cost_curve
 from ndplang.report.charts import Series, chart
@@ -23,7 +25,7 @@ from ndplang.report.terminal import brief, number, percent
 if TYPE_CHECKING:
     from ndplang.answers.result import Result
 
-_MOST_ROWS, _MOST_CURVES = 200, 24
+_MOST_ROWS, _MOST_CURVES, _MOST_OTHERS = 200, 24, 50
 
 
 @cache
@@ -122,7 +124,7 @@ def _network(links: Links) -> dict[str, Any]:
         "improved": rows(np.flatnonzero(improved)),
         "rest": rows(np.flatnonzero(~improved)),
         "rest_count": int((~improved).sum()),
-        "curves": [curve for curve, _ in zip(_curves(links), range(_MOST_CURVES), strict=False)],
+        "curves": list(islice(_curves(links), _MOST_CURVES)),
     }
 
 
@@ -148,14 +150,14 @@ def _curves(links: Links) -> Iterator[tuple[str, Any]]:
 def _other_values(result: Result) -> Iterator[tuple[str, float]]:
     """What neither the decisions nor the links' table show."""
     algebra, atoms = result._model._lowered.algebra, result._atoms
+    if atoms is None:
+        return
     views = links_of(algebra, atoms)
-    for output in algebra.outputs if atoms is not None else ():
-        assert atoms is not None
+    for output in algebra.outputs:
         if all(view.positions(output) is None for view in views):
-            values, shown = output.at(atoms), np.ones(output.family.size, dtype=bool)
+            values = output.at(atoms)
+            shown = (values != 0) | (not output.family.keys)
             if not isinstance(output.value, Affine):
-                shown = algebra.atom_levels[output.value] != 0
-            for k in np.flatnonzero(shown & ((values != 0) | (not output.family.keys)))[
-                :50
-            ].tolist():
+                shown &= algebra.atom_levels[output.value] != LEADER
+            for k in np.flatnonzero(shown)[:_MOST_OTHERS].tolist():
                 yield output.family.element(k), float(values[k])

@@ -32,10 +32,8 @@ def require_non_negative(algebra: Algebra) -> None:
             or (low := algebra.evident_range(term.arguments)[0]).min() >= 0
         ):
             continue
-        level, doubtful = (
-            max(LEADER, int(algebra.atom_levels[term.atoms].max())),
-            (low[::2] < 0) | (low[1::2] < 0),
-        )
+        level = max(LEADER, int(algebra.atom_levels[term.atoms].max()))
+        doubtful = (low[::2] < 0) | (low[1::2] < 0)
         low = np.maximum(low, Ranges(algebra, level).of(term, doubtful, exact=True)[0])
         if (argument := first(low < -1e-8)) is not None:
             raise ModelError(

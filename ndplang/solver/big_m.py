@@ -30,9 +30,8 @@ def pair_bounds(program: Program, conditions: Conditions) -> tuple[Floats, Float
     slacks, multipliers = _scaled_bounds(scaling.program, conditions_of(scaling.program))
     units = np.concatenate([scaling.column_units, scaling.row_units])[conditions.positions]
     levels = np.concatenate([program.level, program.row_level])[conditions.positions]
-    return _rounded_up(slacks * units), _rounded_up(
-        multipliers * scaling.objective_units[levels] / units
-    )
+    multipliers = multipliers * scaling.objective_units[levels] / units
+    return _rounded_up(slacks * units), _rounded_up(multipliers)
 
 
 def _rounded_up(bounds: Floats) -> Floats:
@@ -58,18 +57,16 @@ def _scaled_bounds(program: Program, conditions: Conditions) -> tuple[Floats, Fl
         most = np.minimum(most, _vertex_bounds(program, conditions, is_pair & np.isinf(most)))
     if 0 < len(missing := np.flatnonzero(is_pair & np.isinf(most))) <= _MOST_LPS:
         single = _dual_region(program, conditions, lower, upper)
-        most[missing] = extreme_values(
-            single, one_per_row(program.width + missing, 1.0, single.width)
-        )[1]
+        multipliers = one_per_row(program.width + missing, 1.0, single.width)
+        most[missing] = extreme_values(single, multipliers)[1]
     if 0 < len(missing := np.flatnonzero(is_pair & np.isinf(slacks) & (most > 0))) <= _MOST_LPS:
         boxed = replace(program, lower=lower, upper=upper)
         slacks[missing] = (
             extreme_values(boxed, conditions.sides[missing])[1] - conditions.limits[missing]
         )
     # A bound of zero drops a pair, so one that is merely tiny must not round to it, or to noise.
-    return np.where(slacks > 0, np.maximum(slacks, 1e-3), 0), np.where(
-        most > 0, np.maximum(most, 1e-3), 0
-    )
+    slacks, most = (np.where(bound > 0, np.maximum(bound, 1e-3), 0) for bound in (slacks, most))
+    return slacks, most
 
 
 def _dual_region(program: Program, conditions: Conditions, lower: Floats, upper: Floats) -> Program:
@@ -96,10 +93,8 @@ def _vertex_bounds(program: Program, conditions: Conditions, wanted: Mask) -> Fl
     part_of_column, part_of_side = conditions.independent_parts()
     most = np.full(conditions.count, np.inf)
     for part in np.unique(part_of_side[wanted]):
-        columns, sides = (
-            np.flatnonzero(part_of_column == part),
-            np.flatnonzero(part_of_side == part),
-        )
+        columns = np.flatnonzero(part_of_column == part)
+        sides = np.flatnonzero(part_of_side == part)
         most[sides] = _largest_at_vertices(program, conditions, conditions.chosen[columns], sides)
     return most
 
@@ -130,9 +125,8 @@ def _largest_at_vertices(
     np.put_along_axis(vertices, picks[regular], np.linalg.solve(bases[regular], costs), axis=1)
 
     may_rise, may_fall = np.zeros((2, len(firsts)), dtype=bool)
-    may_rise[signed[signs > 0]] = may_fall[signed[(signs < 0) | conditions.is_equality[sides]]] = (
-        True
-    )
+    may_rise[signed[signs > 0]] = True
+    may_fall[signed[(signs < 0) | conditions.is_equality[sides]]] = True
     noise = 1e-7 * (1 + np.abs(vertices).max(axis=1, keepdims=True))
     feasible = ((may_rise | (vertices <= noise)) & (may_fall | (vertices >= -noise))).all(axis=1)
     return np.asarray((vertices[feasible][:, signed] * signs).max(axis=0, initial=0.0))

@@ -24,11 +24,9 @@ def explain(program: Program, outcome: driver.Outcome, clock: Clock) -> str | No
     if outcome.status == "optimal":
         return None
     if outcome.status == "unbounded":
-        along = (
-            ""
-            if outcome.ray is None
-            else f", as {_movement(program, np.arange(program.width), outcome.ray)}"
-        )
+        along = ""
+        if outcome.ray is not None:
+            along = f", as {_movement(program, np.arange(program.width), outcome.ray)}"
         return f"The leader is unbounded: its objective improves without end{along}."
     if outcome.status == "infeasible":
         clock.shorten(_PATIENCE)
@@ -126,24 +124,19 @@ def _whole_number_conflict(program: Program, clock: Clock) -> Ints:
 
 def _broken_coupling(program: Program, clock: Clock) -> str:
     """Drop the coupling constraints, a statement at a time, until a best response is let through."""
-    coupling = (program.row_level == LEADER) & (program.rows_holding(program.level != LEADER))
+    coupling = (program.row_level == LEADER) & program.rows_holding(program.level != LEADER)
     names, groups = program.row_names, []
     for family, start in zip(names.families, names.starts, strict=False):
-        if not family.suffix and len(
-            rows := start + np.flatnonzero(coupling[start : start + family.size])
-        ):
+        rows = start + np.flatnonzero(coupling[start : start + family.size])
+        if not family.suffix and len(rows):
             groups.append(rows)
     declared = np.concatenate([np.arange(0), *groups])
     culprits = declared
     for dropped in [*groups, declared] if len(groups) > 1 else groups:
         kept = np.setdiff1d(np.arange(program.height), dropped)
         if (point := driver.solve(program.with_rows(kept), 1.0, clock).point) is not None:
-            broken = dropped[
-                row_violations(program, Yardstick(program.integer, np.ones(program.width)), point)[
-                    dropped
-                ]
-                > TOLERANCE
-            ]
+            yardstick = Yardstick(program.integer, np.ones(program.width))
+            broken = dropped[row_violations(program, yardstick, point)[dropped] > TOLERANCE]
             culprits = broken if len(broken) else dropped
             break
     if not len(culprits):

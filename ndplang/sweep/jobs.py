@@ -10,7 +10,11 @@ from typing import Any, NamedTuple
 
 import ndplang
 from ndplang import files
+from ndplang.answers.result import FORMAT
 from ndplang.errors import NdpError
+from ndplang.report.decisions import decisions_of
+from ndplang.report.folder import side_files
+from ndplang.report.links import links_of
 
 
 class Study(NamedTuple):
@@ -25,16 +29,9 @@ class Study(NamedTuple):
     time_limit: float | None
 
     def fingerprint(self) -> str:
+        """It leaves out our version, so that an upgrade does not discard a finished sweep."""
         digests = [hashlib.sha256(content).hexdigest() for content in self.contents.values()]
-        facts = [
-            ndplang.__version__,
-            digests,
-            self.params,
-            self.tables,
-            self.piecewise,
-            self.gap,
-            self.time_limit,
-        ]
+        facts = [digests, self.params, self.tables, self.piecewise, self.gap, self.time_limit]
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
 
 
@@ -52,14 +49,12 @@ def folder_name(settings: Mapping[str, str]) -> str:
 
 def failure(message: str) -> Solved:
     absent = dict.fromkeys(("objective", "bound", "gap", "seconds"))
-    return Solved({"format": 1, "status": "error", **absent, "message": message, "values": {}}, {})
+    return Solved(
+        {"format": FORMAT, "status": "error", **absent, "message": message, "values": {}}, {}
+    )
 
 
 def solve_scenario(study: Study, settings: Mapping[str, str]) -> Solved:
-    from ndplang.report.decisions import decisions_of
-    from ndplang.report.folder import side_files
-    from ndplang.report.links import links_of
-
     try:
         with files.through(study.contents):
             model = ndplang.load(
@@ -79,4 +74,4 @@ def solve_scenario(study: Study, settings: Mapping[str, str]) -> Solved:
     ]
     if not chosen and atoms is not None:
         chosen = [name for name, _, _ in decisions_of(algebra, atoms, 500)[0]]
-    return Solved({"in_plan": chosen, **result.to_dict()}, side_files(result))
+    return Solved({**result.to_dict(), "in_plan": chosen}, side_files(result))

@@ -39,14 +39,8 @@ def sweep_page(model: Model, scenarios: list[dict[str, str]], results: list[Row]
                 )
         for name in dict.fromkeys(name for row in members for name in row["in_plan"]):
             present = [name in row["in_plan"] for row in members]
-            entries.append(
-                (
-                    name,
-                    group,
-                    members[present.index(True)]["x"],
-                    all(present[present.index(True) :]),
-                )
-            )
+            entry = present.index(True)
+            entries.append((name, group, members[entry]["x"], all(present[entry:])))
 
     def curve(start: int) -> dict[str, Any] | None:
         series = [
@@ -62,14 +56,8 @@ def sweep_page(model: Model, scenarios: list[dict[str, str]], results: list[Row]
 
     # The first steps often gain so much that the rest looks flat.
     objectives = [row["objective"] for row in next(iter(groups.values()), [])]
-    flat = next(
-        (
-            k
-            for k in range(1, len(objectives) - 3)
-            if 0 < 50 * _spread(objectives[k:]) < _spread(objectives)
-        ),
-        0,
-    )
+    starts = range(1, len(objectives) - 3)
+    flat = next((k for k in starts if 0 < 50 * _spread(objectives[k:]) < _spread(objectives)), 0)
     return render(
         "sweep.html",
         title=model._origin.name,

@@ -95,9 +95,8 @@ class Sweep:
         for k, (content, tables) in finished:
             # A worker knows neither the fingerprint nor the client's working directory.
             content = {
-                "format": 1,
-                "fingerprint": self._fingerprint,
                 **content,
+                "fingerprint": self._fingerprint,
                 "data": self.model._origin.settings()["data"],
             }
             with files.Outputs(self.model._inputs) as outputs:

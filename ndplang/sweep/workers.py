@@ -35,10 +35,8 @@ def run_locally(
     waiting, size = dict(scenarios), workers or cores or 1
     while waiting:
         # A forked copy of a process that has used HiGHS's threads can hang.
-        context, others = (
-            multiprocessing.get_context("spawn"),
-            set(multiprocessing.active_children()),
-        )
+        context = multiprocessing.get_context("spawn")
+        others = set(multiprocessing.active_children())
         pool = ProcessPoolExecutor(min(size, len(waiting)), context, _serve_the_client_alone)
         try:
             futures = {

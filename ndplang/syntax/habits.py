@@ -121,6 +121,12 @@ SLIPS = [
         before=r"^var\s+\w+\s*(\[[^\]]*\]\s*)?\Z",
     ),
     Slip(
+        r"[<>]=|[≤≥]|(integer|binary)\b",
+        "a comma goes between a variable's attributes",
+        "write `var x integer, >= 0`",
+        before=r"^var\b[^\n]*[\w)\]]\s*\Z",
+    ),
+    Slip(
         r"\w+",
         "each variable has its own statement",
         "write `var x var y`; after a comma comes a bound, `integer` or `binary`",

@@ -115,3 +115,12 @@ def test_a_terminal_sees_progress(monkeypatch, capsys):
     with live_progress() as show:
         show(1.0, 200.0, 150.0)
     assert "incumbent 200  bound 150  gap 25%" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="there is no /dev/stdin")
+def test_a_solution_can_come_down_a_pipe(ndp):
+    answer = ndp("solve", "textbook", "--json").stdout
+    command = [sys.executable, "-m", "ndplang", "verify", "textbook", "/dev/stdin"]
+    assert (
+        "accepted" in subprocess.run(command, input=answer, text=True, capture_output=True).stdout
+    )

@@ -93,11 +93,9 @@ def test_route_counts_agree_with_enumeration_in_any_order_of_rows(load, seed):
     rng = random.Random(seed)
     links = [(n, n + 1, rng.randint(1, 4)) for n in range(1, 6)]
     links += [(*rng.sample(range(1, 7), 2), rng.randint(0, 4)) for _ in range(7)]
-    shortest, detour, volumes = (
-        rng.randint(1, 40),
-        rng.choice([1, 1.5, 4]),
-        [rng.randint(1, 30), 0.5],
-    )
+    shortest = rng.randint(1, 40)
+    detour = rng.choice([1, 1.5, 4])
+    volumes = [rng.randint(1, 30), 0.5]
     lengths = sorted(simple_paths(links, 1, 6, {1}))
     lengths = [length for length in lengths if length <= detour * lengths[0]]
     last = lengths[: min(shortest, int(0.7 * sum(volumes)))][-1]

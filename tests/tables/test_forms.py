@@ -193,7 +193,7 @@ def test_an_ambiguous_column_that_is_not_used_does_no_harm(solve):
 
 @pytest.mark.parametrize(
     ("corner", "key"),
-    itertools.product(["", "O/D"], ["origin, destination", "destination, origin"]),
+    list(itertools.product(["", "O/D"], ["origin, destination", "destination, origin"])),
 )
 def test_a_matrix_has_origins_down_the_side(load, error, corner, key):
     text = f'table t[{key}] from "t.csv" upper {{ minimize sum(r.trips for r in t if r.origin == "a") }}'

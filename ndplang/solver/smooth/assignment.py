@@ -89,11 +89,9 @@ class Assignment:
     def _keep(self, kept: Mask) -> None:
         if not kept.all():
             rows = np.flatnonzero(kept)
-            self._paths, self._pairs, self._loads = (
-                self._paths[rows],
-                self._pairs[rows],
-                self._loads[rows],
-            )
+            self._paths = self._paths[rows]
+            self._pairs = self._pairs[rows]
+            self._loads = self._loads[rows]
 
     def _best_of_each_pair(self, scores: Floats) -> Any:
         order = np.lexsort([scores, self._pairs])
@@ -123,10 +121,8 @@ class Assignment:
                 self._paths = vstack(
                     [self._paths, csr_array((np.ones(len(arc)), (path, arc)), shape)], "csr"
                 )
-            self._pairs, self._loads = (
-                np.append(self._pairs, new),
-                np.append(self._loads, np.zeros(len(new))),
-            )
+            self._pairs = np.append(self._pairs, new)
+            self._loads = np.append(self._loads, np.zeros(len(new)))
         self.least_total = float(shortest @ self.network.volumes)
         return max(0.0, float(prices @ self.flows) - self.least_total)
 

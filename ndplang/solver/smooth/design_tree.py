@@ -58,11 +58,7 @@ class DesignTree(Tree):
         return self.part(node, int(free[np.abs(values[free]).argmax()]), values)
 
     def split_unbounded(self, node: Node) -> list[Node] | None:
-        values = self.lp.any_values()
-        return (
-            None
-            if values is None
-            else self.split(
-                node, values.clip(self.lp.lower[: len(values)], self.lp.upper[: len(values)])
-            )
-        )
+        if (values := self.lp.any_values()) is None:
+            return None
+        count = len(values)
+        return self.split(node, values.clip(self.lp.lower[:count], self.lp.upper[:count]))

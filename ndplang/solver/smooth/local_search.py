@@ -18,15 +18,9 @@ class _Landscape:
         self.responder, self.point, self.columns = responder, point, columns
         program = responder.program
         reach = 4 * (1 + np.abs(point[columns]))
-        self.low = np.where(
-            np.isfinite(program.lower[columns]), program.lower[columns], point[columns] - reach
-        )
-        self.width = (
-            np.where(
-                np.isfinite(program.upper[columns]), program.upper[columns], point[columns] + reach
-            )
-            - self.low
-        )
+        lower, upper = program.lower[columns], program.upper[columns]
+        self.low = np.where(np.isfinite(lower), lower, point[columns] - reach)
+        self.width = np.where(np.isfinite(upper), upper, point[columns] + reach) - self.low
         self.best: tuple[float, Floats] | None = None
         self.trials = 0
 
@@ -57,13 +51,11 @@ class _Landscape:
             return
         others = np.ones(program.width)
         others[self.responder.deciding] = 0
-        rows = np.flatnonzero((program.row_level == LEADER) & (~program.rows_holding(others)))
+        rows = np.flatnonzero((program.row_level == LEADER) & ~program.rows_holding(others))
         corner = self.point.copy()
         corner[self.columns] = self.low
-        base, matrix = (
-            program.matrix[rows] @ corner,
-            program.matrix[rows][:, self.columns].toarray() * self.width,
-        )
+        base = program.matrix[rows] @ corner
+        matrix = program.matrix[rows][:, self.columns].toarray() * self.width
         is_equality = (program.row_lower == program.row_upper)[rows]
         limits = [
             LinearConstraint(

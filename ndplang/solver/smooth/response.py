@@ -78,9 +78,7 @@ class Responder:
         fixed = program.with_columns_fixed(self.deciding, decision[self.deciding])
         if (fixed.lower < fixed.upper)[self.linking].any():
             # Terms of the leader's stand in the followers' rows, and their columns must follow.
-            alone = np.flatnonzero(
-                (program.row_level == LEADER) & (~program.rows_holding(self._own))
-            )
+            alone = np.flatnonzero((program.row_level == LEADER) & ~program.rows_holding(self._own))
             settled = self._solve_one_level(
                 replace(fixed.with_rows(alone), cost=np.zeros(program.width), curves=None)
             )
@@ -93,15 +91,12 @@ class Responder:
             if not traffic.exceeds_a_limit(decision):
                 point = traffic.routed(decision)
                 if not self.has_other_choices:
-                    misses = row_violations(program, self.record.yardstick, point)[
-                        program.row_level == LEADER
-                    ]
-                    return None if screened and (misses > _CLEARLY_BROKEN).any() else point
+                    broken = row_violations(program, self.record.yardstick, point) > _CLEARLY_BROKEN
+                    return None if screened and broken[program.row_level == LEADER].any() else point
                 columns = np.flatnonzero(self._own)
                 return self._solve_one_level(fixed.with_columns_fixed(columns, point[columns]))
-        if self._lp is None or self._lp.height > self._follower.height + 100 * len(
-            self._own_curves
-        ):
+        most_rows = self._follower.height + 100 * len(self._own_curves)
+        if self._lp is None or self._lp.height > most_rows:
             self._lp = self._new_lp(clock)
         response = self._follower_optimum(decision, self._lp)
         return None if response is None else self._best_tie(fixed, response)
@@ -134,10 +129,8 @@ class Responder:
         size = float(np.abs(program.follower_cost) @ np.abs(point))
         if traffic:
             # Shortest paths at the point's own prices bound what any routing could save.
-            fresh, costs = (
-                Assignment(traffic.network),
-                traffic.link_costs(program.follower_cost, point),
-            )
+            fresh = Assignment(traffic.network)
+            costs = traffic.link_costs(program.follower_cost, point)
             fresh.start(costs)
             fresh.flows = np.maximum(point[traffic.network.totals], 0)
             if (gap := fresh.measure() / max(size, 1e-300)) <= TOLERANCE:

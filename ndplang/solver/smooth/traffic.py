@@ -123,7 +123,7 @@ def find_traffic(program: Program, own: Mask, own_rows: Mask, cost: Floats) -> T
 
     is_routing = np.zeros(width)
     is_routing[network.columns] = 1
-    rows = np.flatnonzero(own_rows & (~program.rows_holding(is_routing)))
+    rows = np.flatnonzero(own_rows & ~program.rows_holding(is_routing))
     inside = scaled(program.matrix[rows], np.ones(len(rows)), own * 1.0)
     rows, inside = rows[np.diff(inside.indptr) > 0], inside[np.flatnonzero(np.diff(inside.indptr))]
     if (own & ~explained).any() or inside.nnz != len(rows) or (link_of[inside.indices] < 0).any():
