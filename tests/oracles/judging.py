@@ -1,0 +1,39 @@
+"""ndplang's answer against the truth."""
+
+import tempfile
+from pathlib import Path
+
+import ndplang
+
+GAP, TIME_LIMIT = 1e-6, 30
+VALUE_TOLERANCE, BOUND_TOLERANCE = 1e-5, 1e-6
+
+
+def disagreements(case):
+    """A list of (kind, details), empty if ndplang is right."""
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "model.ndp")
+            path.write_text(case.text, encoding="utf-8")
+            model = ndplang.load(path)
+        return list(faults(case, model, model.solve(gap=GAP, time_limit=TIME_LIMIT)))
+    except Exception as error:
+        return [("exception", f"{type(error).__name__}: {error}")]
+
+
+def faults(case, model, result):
+    if result.status != case.status:
+        yield "status", f"{result.status}, not {case.status}"
+    if case.status == "optimal":
+        if result.status == "optimal":
+            error = abs(result.objective - case.optimum) / case.size
+            if not error <= VALUE_TOLERANCE:
+                yield "value", f"{result.objective}, not {case.optimum} ({error:.1e} of the size)"
+        if result.bound is not None:
+            excess = (result.bound - case.optimum) / case.size * (-1 if case.maximizes else 1)
+            if not excess <= BOUND_TOLERANCE:
+                yield "bound", f"{result.bound} passes {case.optimum} ({excess:.1e} of the size)"
+        elif result.status == "optimal":
+            yield "bound", "there is none"
+    if result.values and not (verdict := model.verify(result)).accepted:
+        yield "verify", " ".join(verdict.problems)

@@ -1,0 +1,205 @@
+"""The oracles' own description of a model. Every objective is minimised."""
+
+from dataclasses import dataclass, field
+from decimal import Decimal
+from itertools import pairwise, product
+
+from tests.oracles.numerics import INF, NOISE, ONE, ZERO, power
+
+
+class Sum:
+    """A constant plus multiples of atoms: the names of variables, and the terms below."""
+
+    def __init__(self, parts=(), constant=0):
+        self.parts = {atom: Decimal(a) for atom, a in dict(parts).items() if abs(a) > NOISE}
+        self.constant = Decimal(constant)
+
+    def __add__(self, other):
+        if not isinstance(other, Sum):
+            return Sum(self.parts, self.constant + Decimal(other))
+        both = {atom: self.parts.get(atom, 0) + a for atom, a in other.parts.items()}
+        return Sum(self.parts | both, self.constant + other.constant)
+
+    def __mul__(self, factor):
+        factor = Decimal(factor)
+        return Sum({atom: factor * a for atom, a in self.parts.items()}, factor * self.constant)
+
+    def __sub__(self, other):
+        return self + -1 * other
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def given(self, known):
+        """With numbers or sums in place of the variables in `known`."""
+        parts, constant = {}, self.constant
+        for atom, a in self.parts.items():
+            new = known.get(atom, atom) if isinstance(atom, str) else atom.given(known)
+            if isinstance(new, Decimal):
+                constant += a * new
+            elif isinstance(new, Sum):
+                constant += a * new.constant
+                for inner, b in new.parts.items():
+                    parts[inner] = parts.get(inner, 0) + a * b
+            else:
+                parts[new] = parts.get(new, 0) + a
+        return Sum(parts, constant)
+
+    def at(self, point):
+        return sum(self._values(point), self.constant)
+
+    def size(self, point):
+        return max(ONE, sum(map(abs, self._values(point)), abs(self.constant)))
+
+    def _values(self, point):
+        for atom, a in self.parts.items():
+            yield a * (point[atom] if isinstance(atom, str) else atom.at(point))
+
+
+def single(atom):
+    return Sum({atom: 1})
+
+
+@dataclass(eq=False)
+class Term:
+    arguments: list
+    data: object = None
+
+    def at(self, point):
+        return self.of(*(argument.at(point) for argument in self.arguments))
+
+    def given(self, known):
+        arguments = [argument.given(known) for argument in self.arguments]
+        if any(argument.parts for argument in arguments):
+            return type(self)(arguments, self.data)
+        return self.of(*(argument.constant for argument in arguments))
+
+
+class Power(Term):
+    def of(self, base):
+        return power(abs(base), self.data)
+
+
+class Congestion(Term):
+    def of(self, flow, capacity):
+        if flow < Decimal("1e-50"):
+            return ZERO
+        return flow * power(flow / capacity, self.data) if capacity else INF
+
+    def given(self, known):
+        """A closed link stays a term, since it acts as a row."""
+        arguments = [argument.given(known) for argument in self.arguments]
+        if not self.data:
+            return arguments[0]
+        if any(argument.parts for argument in arguments):
+            return Congestion(arguments, self.data)
+        value = self.of(*(argument.constant for argument in arguments))
+        return Congestion(arguments, self.data) if value == INF else value
+
+    def at(self, point):
+        return super().at(point) if self.data else self.arguments[0].at(point)
+
+
+class Max(Term):
+    """`data` is how to write it, if not with `max`: "abs", or the argument and points of a piecewise."""
+
+    def of(self, *values):
+        return max(values)
+
+
+def raised(base, exponent):
+    return single(Power([base], Decimal(exponent)))
+
+
+def congestion(flow, capacity, exponent):
+    return single(Congestion([flow, Sum() + capacity], Decimal(exponent)))
+
+
+def largest(*arguments):
+    return single(Max([Sum() + argument for argument in arguments]))
+
+
+def absolute(argument):
+    return single(Max([argument, -1 * argument], "abs"))
+
+
+def piecewise(argument, points):
+    """Through points that bend upwards."""
+    lines = [(argument - x) * (Decimal(v - y) / (u - x)) + y for (x, y), (u, v) in pairwise(points)]
+    return single(Max(lines, (argument, points)))
+
+
+@dataclass
+class Row:
+    body: Sum
+    sense: str
+    right: Decimal
+
+    def bounds(self, slack=0):
+        low = -INF if self.sense == "<=" else Decimal(self.right) - slack
+        return low, INF if self.sense == ">=" else Decimal(self.right) + slack
+
+
+@dataclass
+class Flow:
+    name: str
+    links: list
+    demands: dict
+    two_way: bool
+    routes: bool
+    no_through: list
+
+    def on(self, link):
+        return single(f"{self.name}[{link}]")
+
+    def paths(self, origin, destination, visited=()):
+        """Every loopless path, as a list of links."""
+        if origin == destination:
+            return [[]]
+        if origin in visited or (visited and origin in self.no_through):
+            return []
+        return [
+            [link, *rest]
+            for link, ends in enumerate(self.links)
+            for tail, head in ([ends, ends[::-1]] if self.two_way else [ends])
+            if tail == origin
+            for rest in self.paths(head, destination, (*visited, origin))
+        ]
+
+
+@dataclass
+class Block:
+    name: str
+    bounds: dict = field(default_factory=dict)
+    integers: list = field(default_factory=list)
+    flows: list = field(default_factory=list)
+    rows: list = field(default_factory=list)
+    objective: Sum = field(default_factory=Sum)
+
+    def variable(self, name, low=-INF, high=INF, integer=False):
+        self.bounds[name] = Decimal(low), Decimal(high)
+        if integer:
+            self.integers.append(name)
+        return single(name)
+
+    def require(self, body, sense, right):
+        self.rows.append(Row(body, sense, Decimal(right)))
+        return self.rows[-1]
+
+    def continuous(self):
+        return {name: ends for name, ends in self.bounds.items() if name not in self.integers}
+
+    def choices(self):
+        """Every setting of the integers."""
+        ranges = [range(int(self.bounds[n][0]), int(self.bounds[n][1]) + 1) for n in self.integers]
+        return [dict(zip(self.integers, map(Decimal, v), strict=True)) for v in product(*ranges)]
+
+
+@dataclass
+class Truth:
+    """A model with its status and optimum, and the size of the objective's terms there."""
+
+    blocks: list
+    features: set
+    status: str
+    optimum: Decimal | None = None
+    size: Decimal = ONE
