@@ -24,16 +24,22 @@ def display(path: Path) -> str:
 
 
 _CONTENTS: ContextVar[dict[str, bytes] | None] = ContextVar("contents", default=None)
+_IS_COMPLETE = ContextVar("is_complete", default=False)
 
 
 @contextmanager
-def through(contents: dict[str, bytes]) -> Iterator[None]:
-    """Read files from a dict, by path, and add to it those that have to come from disk."""
+def through(contents: dict[str, bytes], *, is_complete: bool = False) -> Iterator[None]:
+    """Read files from a dict, by path, and add to it those that have to come from disk.
+
+    If it `is_complete`, it was filled elsewhere, and an optional file that it lacks is absent.
+    """
     token = _CONTENTS.set(contents)
+    flag = _IS_COMPLETE.set(is_complete or _IS_COMPLETE.get())
     try:
         yield
     finally:
         _CONTENTS.reset(token)
+        _IS_COMPLETE.reset(flag)
 
 
 def remembered() -> dict[str, bytes]:
@@ -42,12 +48,26 @@ def remembered() -> dict[str, bytes]:
     return {} if contents is None else contents
 
 
+def _key(path: Path, contents: dict[str, bytes]) -> str:
+    """Windows starts a joined path afresh at a drive letter, and may have filled the dict."""
+    own = path.as_posix()
+    on_windows = re.sub(r"^.*/(?=[A-Za-z]:/)", "", own.replace("\\", "/"))
+    return on_windows if own not in contents and on_windows in contents else own
+
+
+def exists(path: Path) -> bool:
+    """Is an optional file there for `read_bytes`?"""
+    contents = remembered()
+    is_known = _key(path, contents) in contents
+    return is_known or (not _IS_COMPLETE.get() and os.path.isfile(path))  # noqa: PTH113
+
+
 def read_bytes(path: Path, mention: Span | None = None) -> bytes:
     """A file's content, unpacked if it is gzip. `mention` is where the model names the file."""
     contents = remembered()
-    if path.as_posix() not in contents:
-        contents[path.as_posix()] = _from_disk(path, mention)
-    return contents[path.as_posix()]
+    if (key := _key(path, contents)) not in contents:
+        contents[key] = _from_disk(path, mention)
+    return contents[key]
 
 
 def _from_disk(path: Path, mention: Span | None) -> bytes:

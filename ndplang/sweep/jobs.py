@@ -6,6 +6,7 @@ import hashlib
 import json
 import re
 from collections.abc import Mapping
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 import ndplang
@@ -34,6 +35,11 @@ class Study(NamedTuple):
         facts = [digests, self.params, self.tables, self.piecewise, self.gap, self.time_limit]
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
 
+    def portable(self, flavour: type[PurePath] = PurePath) -> Study:
+        """With paths spelt as in `contents`, which a worker on any system splits alike."""
+        tables = {name: flavour(path).as_posix() for name, path in self.tables.items()}
+        return self._replace(model=flavour(self.model).as_posix(), tables=tables)
+
 
 class Solved(NamedTuple):
     content: dict[str, Any]  # of result.json
@@ -56,7 +62,7 @@ def failure(message: str) -> Solved:
 
 def solve_scenario(study: Study, settings: Mapping[str, str]) -> Solved:
     try:
-        with files.through(study.contents):
+        with files.through(study.contents, is_complete=True):
             model = ndplang.load(
                 study.model,
                 params={**study.params, **settings},

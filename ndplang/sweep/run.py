@@ -88,7 +88,7 @@ class Sweep:
             k: settings for k, settings in enumerate(self.scenarios) if self.results[k] is None
         }
         finished = (
-            run_on_cluster(self.study, missing, scheduler)
+            run_on_cluster(self.study.portable(), missing, scheduler)
             if scheduler and missing
             else run_locally(self.study, missing, workers)
         )

@@ -4,6 +4,7 @@ import functools
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor, as_completed
@@ -13,6 +14,8 @@ from ndplang.errors import NdpError
 from ndplang.sweep.jobs import Solved, Study, failure, solve_scenario
 
 Scenarios = Mapping[int, Mapping[str, str]]
+
+_MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more there
 
 
 def _serve_the_client_alone() -> None:
@@ -28,11 +31,16 @@ def _serve_the_client_alone() -> None:
     threading.Thread(target=follow, daemon=True).start()
 
 
+def pool_size(workers: int | None, platform: str = sys.platform) -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    size = workers or cores or 1
+    return min(size, _MOST_ON_WINDOWS) if platform == "win32" else size
+
+
 def run_locally(
     study: Study, scenarios: Scenarios, workers: int | None
 ) -> Iterator[tuple[int, Solved]]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    waiting, size = dict(scenarios), workers or cores or 1
+    waiting, size = dict(scenarios), pool_size(workers)
     while waiting:
         # A forked copy of a process that has used HiGHS's threads can hang.
         context = multiprocessing.get_context("spawn")
