@@ -22,7 +22,7 @@ from ndplang.core.program import INFINITE, LEADER
 from ndplang.errors import ModelError, Span
 from ndplang.syntax import tree
 from ndplang.syntax.tree import Expression, Statement
-from ndplang.tables import reader
+from ndplang.tables import gmns, reader
 
 
 class StatementCompiler:
@@ -38,6 +38,7 @@ class StatementCompiler:
         self.level_names, self.folder = level_names, folder
         self.params, self.tables = params, tables
         self.levels: dict[int, Level] = {}
+        self.networks = gmns.Networks(self.algebra.notes, self.algebra.inputs)
 
     def compile(self, statement: Statement) -> None:
         evaluator = self.evaluator
@@ -79,6 +80,10 @@ class StatementCompiler:
         else:
             table = reader.from_columns(name, supplied)
         self.algebra.notes += table.notes
+        path, keys = self.algebra.inputs.get(name), [key.text for key in statement.key]
+        table = self.networks.extend(table, path, keys, options, statement.text.span)
+        for header in filter(None, map(str.strip, options.get("optional", "").split(","))):
+            table.allow_absent(header, self.algebra.notes)
         self.evaluator.definitions[name] = rows_of(Sheet(name, table, pool), statement.key)
 
     def _set(self, statement: Statement, frame: Frame, family: Family) -> None:

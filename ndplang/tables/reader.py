@@ -15,7 +15,7 @@ from ndplang.tables.numbers import normalise
 from ndplang.tables.table import Table
 from ndplang.tables.tntp import is_tntp, read_tntp
 
-OPTIONS = ("encoding", "decimal", "separator")
+OPTIONS = ("encoding", "decimal", "separator", "optional", "directions")
 
 
 def split_sheet(path: Path) -> tuple[Path, str | None]:

@@ -1,7 +1,7 @@
 """A table as it was read: headers, cells as text, and where each row came from."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from ndplang.errors import DataError, Source, Span, suggest
@@ -23,6 +23,8 @@ class Table:
     # By column: a cell that could be either of two numbers. That matters only if the column is used.
     ambiguous: dict[int, tuple[str, list[str]]] = field(default_factory=dict)
     is_matrix: bool = False  # its last column takes the first name that it is asked for by
+    # Columns that the file lacks, by header. Each is made when it is first asked for.
+    added: dict[str, Callable[[], list[str]]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -35,8 +37,12 @@ class Table:
     def find(self, header: str, mention: Span | None = None, called: str | None = None) -> int:
         """The position of a column. `mention` is where the model asks for it."""
         found = self.matches(header)
-        if not found and self.is_matrix and not self.headers[-1]:
-            self.headers[-1], found = header, [len(self.headers) - 1]
+        if not found and (make := self.added.get(header_key(header).replace(" ", "_"))):
+            self.columns.append(make())
+            self.headers.append(header)
+            return len(self.headers) - 1
+        if not found and self.is_matrix and not self.headers[2]:
+            self.headers[2], found = header, [2]
         if len(found) > 1:
             raise DataError(
                 f'{self.name} has {len(found)} columns headed "{header}"',
@@ -60,6 +66,15 @@ class Table:
                 "(--decimal in ndp roads), or save the numbers without thousands separators",
             )
         return found[0]
+
+    def allow_absent(self, header: str, notes: list[str]) -> None:
+        """If the file lacks the column, it is blank, and a model that uses it is told so."""
+
+        def blank() -> list[str]:
+            notes.append(f'{self.name} has no column "{header}", so it is read as blank')
+            return [""] * len(self)
+
+        self.added.setdefault(header_key(header).replace(" ", "_"), blank)
 
     def place(self, row: int, column: int | None = None) -> str:
         place = f"{self.name}, row {self.lines[row]}"
