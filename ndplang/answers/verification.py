@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from ndplang.core.program import LEADER
 from ndplang.errors import NdpError, UnsupportedError
 from ndplang.rewrites import chain
 from ndplang.rewrites.assemble import assemble
-from ndplang.rewrites.fixed_leader import followers_alone, own_objective
+from ndplang.rewrites.fixed_leader import followers_alone, own_objective, paid_curves
 from ndplang.solver import driver
 from ndplang.solver.clock import Clock
 from ndplang.solver.scaling import equilibrate
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from ndplang.api import Model
 
 _MOST_PER_STATEMENT = 5
+_PLACE = 100  # times the tolerance: how far a smooth cost's argument may be from its best value
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -179,7 +181,7 @@ class _Judge:
         )
         distance = (over + under).summed(np.zeros(len(given), dtype=int), 1)
         single.levels = [Level("upper", distance, 1, single.levels[LEADER].span)]
-        nearest = _minimum(single)
+        nearest, _ = _minimum(single)
         if nearest is None:
             raise UnsupportedError(f"HiGHS could not route the trips of {flow.family.name}")
         return nearest
@@ -187,7 +189,7 @@ class _Judge:
     def followers(self) -> Iterator[str]:
         for level, (name, objective, sense, _) in enumerate(self.algebra.levels[1:], start=1):
             own = own_objective(self.algebra, level)
-            best = _minimum(followers_alone(self.algebra, self.atoms, [level], own))
+            best, is_exact = _minimum(followers_alone(self.algebra, self.atoms, [level], own))
             if best is None:
                 yield f'the follower "{name}" has no best response: it can gain without end'
                 continue
@@ -198,17 +200,35 @@ class _Judge:
                     f'the follower "{name}" is not at a best response: its objective is '
                     f"{here:.10g} here, and it can reach {there:.10g}"
                 )
+            elif is_exact:
+                for fault in islice(self._misplaced(level, best), 1):
+                    yield f'the follower "{name}" is not at a best response: {fault}'
+
+    def _misplaced(self, level: int, best: Floats) -> Iterator[str]:
+        """Near its optimum a smooth cost hardly changes, so its argument is compared too."""
+        for term in paid_curves(self.algebra, [level]):
+            x = term.arguments[np.arange(0, len(term.owners), 2)]
+            here, there = x.at(self.atoms), x.at(best)
+            sizes = np.maximum(self.sizes, self.yardstick.sizes(best))
+            sizes = self.yardstick.row_sizes(x.matrix(len(best)), sizes) + np.abs(x.constant)
+            for k in np.flatnonzero(np.abs(here - there) > _PLACE * self.tolerance * sizes):
+                yield (
+                    f"the argument of {term.family.element(k)} is {here[k]:.9g} here, "
+                    f"and {there[k]:.9g} at every best response"
+                )
 
 
-def _minimum(single: Algebra) -> Floats | None:
-    """Every atom's value at an optimum, or None if the model is unbounded."""
+def _minimum(single: Algebra) -> tuple[Floats | None, bool]:
+    """Every atom's value at an optimum, or None if the model is unbounded; and whether its curves
+    are placed exactly.
+    """
     lowered = chain.lower(single)
     outcome = driver.solve(lowered.program, 1e-8, Clock())
     if outcome.status == "unbounded":
-        return None
+        return None, False
     if outcome.point is None or outcome.status != "optimal":
         raise UnsupportedError(
             "the solution cannot be judged: solving afresh ran into numerical trouble",
             help="choose units that bring the model's numbers nearer to 1",
         )
-    return lowered.atom_values(outcome.point)
+    return lowered.atom_values(outcome.point), outcome.is_polished

@@ -10,14 +10,13 @@ import numpy as np
 
 from ndplang.answers.result import Values, finite_or_none, named_values, values_as_json
 from ndplang.compiler.algebra import Algebra
-from ndplang.compiler.terms import Congestion
 from ndplang.core.affine import Affine
 from ndplang.core.arrays import Floats
 from ndplang.core.names import Family
 from ndplang.core.program import LEADER
 from ndplang.errors import NdpError, listed
 from ndplang.rewrites.chain import lower
-from ndplang.rewrites.fixed_leader import followers_alone, own_objective
+from ndplang.rewrites.fixed_leader import followers_alone, own_objective, paid_curves
 from ndplang.solver import driver
 from ndplang.solver.clock import Clock
 
@@ -60,31 +59,12 @@ def find_worst_case(algebra: Algebra, atoms: Floats, gap: float, clock: Clock) -
     )
 
 
-def _unique_curves(algebra: Algebra) -> list[Congestion]:
-    """A follower that pays for a curve of given capacity has one `x` in all its best responses."""
-    paid = np.zeros(algebra.atom_count, dtype=bool)
-    for level in range(1, len(algebra.levels)):
-        own = own_objective(algebra, level)
-        paid[own.columns[own.weights > 0]] = True
-    curves = []
-    for term in algebra.terms:
-        if isinstance(term, Congestion):
-            c = term.arguments[np.arange(1, len(term.owners), 2)]
-            curves.append(
-                term.only(
-                    paid[term.atoms]
-                    & ~c.only(algebra.atom_levels[c.columns] != LEADER).has_variables()
-                )
-            )
-    return curves
-
-
 def _push(
     algebra: Algebra, atoms: Floats, target: Affine, gap: float, clock: Clock
 ) -> tuple[str, Floats | None]:
     """Maximise an expression over the best responses, and return every atom's value there."""
     followers = list(range(1, len(algebra.levels)))
-    unique = _unique_curves(algebra)
+    unique = paid_curves(algebra, followers)
     frozen = np.concatenate([np.arange(0), *(term.atoms for term in unique)])
     single = followers_alone(algebra, atoms, followers, -target, frozen)
     for term in unique:

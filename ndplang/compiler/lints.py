@@ -6,7 +6,7 @@ import numpy as np
 
 from ndplang.compiler.algebra import Algebra
 from ndplang.core.affine import Affine
-from ndplang.core.program import LEADER, Program
+from ndplang.core.program import Program
 from ndplang.errors import Span
 
 _DROPPED = 1e-9  # by HiGHS and others, from an exported file
@@ -26,13 +26,6 @@ def likely_slips(declared: Algebra, program: Program) -> Iterator[str]:
                 "chooses them freely; are they declared in the right block?"
             )
     yield from _extreme_coefficients(program)
-    if program.curves and not program.networks:
-        columns = program.curves.columns
-        for column in columns[(program.level[columns] != LEADER) & (program.curves.power >= 2)][:1]:
-            yield (
-                f"{program.names[column]}{_at(program.names.span(column))} is very flat near zero; "
-                "if the follower's optimum lies there, it and the objective may be off by about 0.01"
-            )
 
 
 def _unused_variables(declared: Algebra) -> Iterator[str]:

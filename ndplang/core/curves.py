@@ -7,7 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from ndplang.core.arrays import Floats, Ints, Matrix, one_per_row, scaled
+from ndplang.core.arrays import Floats, Ints, Mask, Matrix, one_per_row, scaled
+from ndplang.core.intervals import activity_range
+
+_HAIR = 1e-8
+_CANCELLED = 1e-12
 
 
 def congestion(x: Floats, c: Floats, power: Floats) -> Floats:
@@ -52,7 +56,16 @@ class Curves:
         return self.x @ point + self.x_constant, self.c @ point + self.c_constant
 
     def at(self, point: Floats) -> Floats:
-        return self.weight * congestion(*self.arguments(point), self.power)
+        x, c = self.arguments(point)
+        if (c <= 0).any():  # a hair of flow on a closed link is rounding error
+            x[(c <= 0) & (x <= _HAIR * (abs(self.x) @ np.maximum(np.abs(point), 1)))] = 0
+        return self.weight * congestion(x, c, self.power)
+
+    def has_no_capacity(self, lower: Floats, upper: Floats) -> Mask:
+        """Which curves have a `c` of zero throughout a box, but for rounding error."""
+        most = activity_range(self.c, lower, upper)[1] + self.c_constant
+        sizes = abs(self.c) @ np.where(lower < upper, 1.0, np.abs(upper)) + np.abs(self.c_constant)
+        return most <= _CANCELLED * sizes
 
     def settled(self, point: Floats) -> Floats:
         """The point with each column at its true value. One curve may be inside another."""

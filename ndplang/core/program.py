@@ -45,8 +45,9 @@ class Program:
     networks: tuple[Network, ...] = ()
 
     @property
-    def has_curved_follower(self) -> bool:
-        return bool(self.curves and (self.level[self.curves.columns] != LEADER).any())
+    def curved_followers(self) -> list[int]:
+        levels = np.unique(self.level[self.curves.columns]) if self.curves else ()
+        return [int(level) for level in levels if level != LEADER]
 
     @property
     def width(self) -> int:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ndplang.compiler.algebra import Algebra, Level
+from ndplang.compiler.terms import Congestion
 from ndplang.core.affine import Affine
 from ndplang.core.arrays import NO_INTS, Floats, Ints
 from ndplang.core.program import LEADER
@@ -13,6 +14,21 @@ def own_objective(algebra: Algebra, level: int) -> Affine:
     objective = algebra.levels[level].objective
     own = objective.only(algebra.atom_levels[objective.columns] == level)
     return own.plus(-own.constant)
+
+
+def paid_curves(algebra: Algebra, levels: list[int]) -> list[Congestion]:
+    """A follower that pays for a curve of given capacity has one `x` in all its best responses."""
+    paid = np.zeros(algebra.atom_count, dtype=bool)
+    for level in levels:
+        own = own_objective(algebra, level)
+        paid[own.columns[own.weights > 0]] = True
+    curves = []
+    for term in algebra.terms:
+        if isinstance(term, Congestion):
+            c = term.arguments[np.arange(1, len(term.owners), 2)]
+            is_chosen = c.only(algebra.atom_levels[c.columns] != LEADER).has_variables()
+            curves.append(term.only(paid[term.atoms] & ~is_chosen))
+    return curves
 
 
 def followers_alone(

@@ -7,6 +7,9 @@ needed; at each other bend a binary `b` says that it is passed:
 
     step[k] >= width[k] * b   for the run of pieces before it
     step[k] <= width[k] * b   for the run after it
+
+A loose bound can put `start` so far out that the tolerance on its step hides a real error. So steps
+are counted from the corner nearest to zero: those before it run from `-width[k]` to 0.
 """
 
 import numpy as np
@@ -30,14 +33,17 @@ def hold_by_steps(
     pieces = term.pieces.only(chosen[term.pieces.owners])
     widths, opens, wrong = pieces.ends - pieces.starts, pieces.opens, wrong_bends(pieces, up, down)
     names = piece_names(algebra, term, pieces.owners, "step")
-    steps = Affine.of_columns(algebra.add_variable(names, 0.0, widths, level))
-
     elements, element = np.unique(pieces.owners, return_inverse=True)
-    family, start = term.family.take(elements), pieces.starts[opens]
-    position = term.arguments[elements] - steps.summed(element, len(elements))
+    nearest = np.lexsort([np.abs(pieces.starts), element])[opens]
+    behind = widths * (np.arange(len(widths)) < nearest[element])
+    moves = Affine.of_columns(algebra.add_variable(names, -behind, widths - behind, level))
+    steps = moves.plus(behind)
+
+    family, start = term.family.take(elements), pieces.starts[nearest]
+    position = term.arguments[elements] - moves.summed(element, len(elements))
     algebra.add_constraint(family.tagged("argument"), position, start, start, level)
-    base = pieces.intercepts[opens] + pieces.slopes[opens] * start
-    rise = steps.times(pieces.slopes).summed(element, len(elements))
+    base = pieces.intercepts[nearest] + pieces.slopes[nearest] * start
+    rise = moves.times(pieces.slopes).summed(element, len(elements))
     value = Affine.of_columns(term.atoms[elements]) - rise
     algebra.add_constraint(family.tagged("value"), value, base, base, level)
 

@@ -13,6 +13,7 @@ from ndplang.core.arrays import NO_FLOATS, Floats, Matrix
 from ndplang.core.intervals import Polyhedron
 from ndplang.core.program import Program
 from ndplang.rewrites.optimality import conditions_of
+from ndplang.solver.check import TOLERANCE, row_violations
 from ndplang.solver.conflicts import Conflicts
 from ndplang.solver.credit import Credit
 from ndplang.solver.curved_lp import relaxation
@@ -180,9 +181,11 @@ class ConflictTree(Tree):
         point = search.point
         if program.curves:  # that search knows nothing of them
             values = lp.any_values()
+            if values is not None and len((fractions := self.fractional(values, _CLEARLY)).ids):
+                return self.branch(node, values, fractions)
             point = (
                 None
-                if values is None or len(self.fractional(values, 1e-9).ids)
+                if values is None or not self._is_on_the_curves(values[: lp.width])
                 else values[: lp.width]
             )
         if ray is None or point is None:
@@ -190,7 +193,16 @@ class ConflictTree(Tree):
         values = np.append(point, program.matrix @ point)
         if (children := self._resolve(node, values + ray[:end], None)) is not None:
             return children
+        if self._conflicts and self._conflicts.has_failed:
+            return None
         return self.settle_unbounded(node, values, ray[: lp.width])
+
+    def _is_on_the_curves(self, point: Floats) -> bool:
+        """Tangents can leave room that the curves do not."""
+        program = self.record.program
+        assert program.curves
+        settled = program.curves.settled(point)
+        return bool((row_violations(program, self.record.yardstick, settled) <= TOLERANCE).all())
 
     def settle_unbounded(self, node: Node, values: Floats, ray: Floats) -> list[Node] | None:
         """Like `settle`, where the cost falls without end along a ray from the point."""

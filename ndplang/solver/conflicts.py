@@ -30,6 +30,7 @@ class Conflicts:
         self.positions, self.signs = conditions.positions[pairs], conditions.signs[pairs]
         self.limits = self.signs * conditions.limits[pairs]
         self._rates = np.ones(len(pairs))
+        self.has_failed = False  # then finding no conflict does not show that there is none
 
         # A row's multiplier is a column of the LP. A bound's is what its column's row leaves over.
         chosen, is_row = conditions.chosen, conditions.positions >= program.width
@@ -87,7 +88,9 @@ class Conflicts:
         lp = self._lp
         self._box[self._ends, self._places] = self._ways * weights
         lp.set_bounds(*self._box)
-        if lp.solve() is not Ending.OPTIMAL:
+        ending = lp.solve()
+        self.has_failed = ending is Ending.UNDECIDED
+        if ending is not Ending.OPTIMAL:
             return None
         duals = lp.duals
         if np.abs(self._costs) @ np.abs(duals[lp.width :]) > 1 / TOLERANCE:

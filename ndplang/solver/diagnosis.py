@@ -43,8 +43,8 @@ def explain(program: Program, outcome: driver.Outcome, clock: Clock) -> str | No
         return f"Interrupted. {found}"
     if not clock.remaining:
         return f"The time limit was reached. {found}"
-    if program.has_curved_follower and not all(
-        program.integer[program.deciding_columns(k)].all() for k in program.followers
+    if not all(
+        program.integer[program.deciding_columns(k)].all() for k in program.curved_followers
     ):
         return (
             "This is the best of several local searches. With continuous decisions over a smooth "

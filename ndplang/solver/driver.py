@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -16,12 +15,11 @@ from ndplang.solver.conflict_tree import ConflictTree
 from ndplang.solver.faces import Faces
 from ndplang.solver.highs import Ending, Lp
 from ndplang.solver.milp import Milp
-from ndplang.solver.record import Record, Unbounded
+from ndplang.solver.record import Evaluation, Record, Unbounded
 from ndplang.solver.refusals import require_solvable
 from ndplang.solver.responses import ResponseTree
 from ndplang.solver.scaling import Scaling, equilibrate
 from ndplang.solver.threads import one_thread
-from ndplang.solver.yardstick import Yardstick
 
 Status = Literal["optimal", "infeasible", "unbounded", "limit", "interrupted"]
 Progress = Callable[[float, float, float], None]  # seconds, incumbent, bound
@@ -30,6 +28,7 @@ _IDEAL_NODES = 2_000  # the ideal is only a start, so it need not be exact
 _FIRST_NODES = 300
 _MANY_INTEGERS = 1_000  # from which one dive takes longer than HiGHS needs for a good point
 _FOR_CLIMBING = 0.25  # of the time left, should the ideal want all of it
+_REMAINDER_GAP = 1e-7
 _GRACE = 0.5  # seconds after a stop in which to check a point that is already found
 
 
@@ -43,6 +42,7 @@ class Outcome(NamedTuple):
     ray: Floats | None
     nodes: int
     history: list[tuple[float, float, float]]
+    is_polished: bool  # the point is the exact optimum of a convex program with curves
 
 
 def solve(program: Program, gap: float, clock: Clock, progress: Progress | None = None) -> Outcome:
@@ -76,7 +76,9 @@ def solve(program: Program, gap: float, clock: Clock, progress: Progress | None 
     ]
     point = _unscaled_point(scaling, record.point)
     bound = unscaled(min(record.bound, record.value))
-    return Outcome(status, point, bound, record.check, ray, record.nodes, history)
+    return Outcome(
+        status, point, bound, record.check, ray, record.nodes, history, record.is_polished
+    )
 
 
 def _unscaled_point(scaling: Scaling, point: Floats | None) -> Floats | None:
@@ -94,10 +96,10 @@ def _close_the_gap(record: Record) -> None:
         record.prove(np.inf)
     elif not program.is_bilevel:
         _one_level(record)
-    elif program.has_curved_follower:
+    elif program.curved_followers:
         from ndplang.solver.smooth.search import search_designs
 
-        search_designs(record, lambda single: _one_level_optimum(record, single))
+        search_designs(record, lambda rest: _solve_remainder(record, rest))
     elif any(follower.endless_gain(record.clock) is not None for follower in record.followers):
         record.prove(np.inf)
     elif program.integer_followers:
@@ -112,10 +114,10 @@ def _one_level(record: Record) -> None:
     program = record.program
     if not program.curves:
         _solve_ideal(record)
-    elif program.networks:
-        from ndplang.solver.smooth.search import solve_by_paths
+    elif not (program.integer & (program.lower < program.upper)).any():
+        from ndplang.solver.smooth.search import solve_convex
 
-        solve_by_paths(record)
+        solve_convex(record)
     if not record.closed:
         ConflictTree(record, program, Faces(record)).search()
 
@@ -145,20 +147,12 @@ def _continuous_followers(record: Record) -> None:
     tree.search()
 
 
-def _one_level_optimum(record: Record, program: Program) -> Floats | None:
-    """For a restriction of the record's program, with no follower's optimality left to enforce."""
-    program = replace(program.without_followers(program.followers), networks=())
-    inner = Record(
-        record.scaling._replace(program=program, row_units=np.ones(program.height)),
-        1e-8,
-        record.clock,
-    )
-    # Rows that hold a response may have tiny terms. The outer check judges the real ones strictly.
-    inner.yardstick = Yardstick(program.integer, np.full(program.width, np.inf))
+def _solve_remainder(record: Record, program: Program) -> Evaluation:
+    """For a restriction of the record's program, in the same units."""
+    scaling = record.scaling._replace(program=program, row_units=np.ones(program.height))
+    inner = Record(scaling, min(record.gap / 4, _REMAINDER_GAP), record.clock)
     _close_the_gap(inner)
-    if inner.point is None and not inner.closed:
-        record.doubt()
-    return inner.point
+    return Evaluation(min(inner.bound, inner.value), inner.point)
 
 
 def _unbounded_ray(program: Program, clock: Clock) -> Floats | None:

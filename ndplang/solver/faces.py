@@ -16,6 +16,7 @@ from ndplang.solver.milp import Milp
 from ndplang.solver.record import Record, Unbounded
 
 _FACE_NODES = 200
+_WORTH_POLISHING = 200_000  # entries of a tableau that takes about as long as the tangents did
 
 
 class Faces:
@@ -86,6 +87,14 @@ class Faces:
             lower[integers] = upper[integers] = np.round(search.point[integers])
         self._both.set_bounds(lower, upper)
         ending = self._both.solve()
-        if ending is Ending.UNBOUNDED and (ray := self._both.ray()) is not None:
-            raise Unbounded(ray[: program.width])
+        if ending is Ending.OPTIMAL:
+            ending = self._both.refine(_WORTH_POLISHING)
+        elif ending is Ending.UNBOUNDED and (ray := self._both.ray()) is not None:
+            # Tangents can leave room that the curves do not, so the ray needs a real point.
+            if not program.curves or self._has_a_point():
+                raise Unbounded(ray[: program.width])
         return self._both.point if ending is Ending.OPTIMAL else None
+
+    def _has_a_point(self) -> bool:
+        values = self._both.any_values()
+        return values is not None and self.record.admits(values[: self._both.width])

@@ -20,10 +20,26 @@ _Status = highspy.HighsModelStatus
 
 
 class Ending(Enum):
+    """How a solve ended. The first three are proofs."""
+
     OPTIMAL = "optimal"
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
-    UNDECIDED = "undecided"  # a node limit, or numerical trouble
+    UNDECIDED = "undecided"  # it stalled, failed or met a node limit, and proves nothing
+
+    def __bool__(self) -> bool:
+        raise TypeError("compare an Ending with the case that is meant")
+
+
+class Unsolved(RuntimeError):
+    """A value was read from an LP that has no optimum to show. That is a fault of the caller's."""
+
+
+def _out_of_range() -> UnsupportedError:
+    return UnsupportedError(
+        "the model's numbers span more than HiGHS can take, even after scaling",
+        help="choose units that bring coefficients and bounds nearer to 1",
+    )
 
 
 class _Model:
@@ -31,6 +47,8 @@ class _Model:
         self.clock = clock or Clock()
         self.width, self.height = len(cost), len(rows.row_lower)
         self.cost = cost
+        if np.isnan(cost).any() or np.isnan(rows.matrix.data).any():  # HiGHS would call it optimal
+            raise _out_of_range()
         highs: Any = highspy._core._Highs()  # the plain class costs less to make and to call
         self._highs = highs
         self._set(output_flag=False, small_matrix_value=1e-12, large_matrix_value=1e19)
@@ -53,10 +71,7 @@ class _Model:
             np.append(rows.integer & integer, False).astype(np.int32),
         )
         if status == highspy.HighsStatus.kError:
-            raise UnsupportedError(
-                "the model's numbers span more than HiGHS can take, even after scaling",
-                help="choose units that bring coefficients and bounds nearer to 1",
-            )
+            raise _out_of_range()
 
     def _set(self, **options: object) -> None:
         for name, value in options.items():
@@ -73,20 +88,20 @@ class _Model:
         for kind in kinds:
             self._highs.startCallback(kind)
 
-    def _solution(self) -> Floats:
-        return np.array(self._highs.getSolution().col_value)[: self.width]
-
 
 class Lp(_Model):
     """An LP that stays warm between solves.
 
     `lower` and `upper` hold the bounds of the columns and then of the rows, and `values` likewise.
+    Results can be read only after an optimal solve, and until the LP is next changed: HiGHS itself
+    would then show an objective of 0.
     """
 
     def __init__(self, rows: Rows, cost: Floats, clock: Clock | None = None) -> None:
         super().__init__(rows, cost, clock, integer=False)
         self.lower = np.concatenate([rows.lower, rows.row_lower])
         self.upper = np.concatenate([rows.upper, rows.row_upper])
+        self._is_solved = False
         self._is_timed = np.isfinite(self.clock.remaining)
         self._set(presolve="off")  # on route flows it takes six times as long as the solve
         sizes = np.abs(rows.matrix.data)
@@ -103,6 +118,7 @@ class Lp(_Model):
             for position in changed.tolist():
                 self.set_bound(position, lower[position], upper[position])
             return
+        self._is_solved = False
         self.lower[changed], self.upper[changed] = lower[changed], upper[changed]
         columns, rows = np.split(changed.astype(np.int32), [np.searchsorted(changed, self.width)])
         if len(columns):
@@ -111,6 +127,7 @@ class Lp(_Model):
             self._highs.changeRowsBounds(len(rows), rows - self.width, lower[rows], upper[rows])
 
     def set_bound(self, position: int, lower: float, upper: float) -> None:
+        self._is_solved = False
         self.lower[position], self.upper[position] = lower, upper
         if position < self.width:
             self._highs.changeColBounds(position, lower, upper)
@@ -120,14 +137,16 @@ class Lp(_Model):
     def set_cost(self, cost: Floats) -> None:
         changed = np.flatnonzero(cost != self.cost).astype(np.int32)
         self._highs.changeColsCost(len(changed), changed, cost[changed])
-        self.cost = cost
+        self.cost, self._is_solved = cost, False
 
     def add_rows(self, matrix: Matrix, lower: Floats | float, upper: Floats | float) -> None:
         lower, upper = np.full(matrix.shape[0], lower), np.full(matrix.shape[0], upper)
         starts, columns = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
-        self._highs.addRows(len(lower), lower, upper, matrix.nnz, starts, columns, matrix.data)
+        parts = len(lower), lower, upper, matrix.nnz, starts, columns, matrix.data
+        if self._highs.addRows(*parts) == highspy.HighsStatus.kError:
+            raise _out_of_range()
         self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
-        self.height += len(lower)
+        self.height, self._is_solved = self.height + len(lower), False
 
     def prefer_primal_simplex(self) -> None:
         """For a series of solves in which only the cost changes."""
@@ -144,7 +163,17 @@ class Lp(_Model):
             self._set(**options)
             ending = self._run()
             self._set(**before)
+        self._is_solved = ending is Ending.OPTIMAL
         return ending
+
+    def refine(self, largest: float = np.inf) -> Ending:
+        """After an optimal solve, make its point exact. That of a plain LP is so already."""
+        return Ending.OPTIMAL
+
+    def _solved(self) -> Any:
+        if not self._is_solved:
+            raise Unsolved
+        return self._highs
 
     def _run(self) -> Ending:
         self.clock.tick()
@@ -162,21 +191,21 @@ class Lp(_Model):
 
     @property
     def objective(self) -> float:
-        return float(self._highs.getObjectiveValue())
+        return float(self._solved().getObjectiveValue())
 
     @property
     def point(self) -> Floats:
-        return self._solution()
+        return np.array(self._solved().getSolution().col_value)[: self.width]
 
     @property
     def values(self) -> Floats:
-        solution = self._highs.getSolution()
+        solution = self._solved().getSolution()
         return np.array(solution.col_value[: self.width] + solution.row_value)
 
     @property
     def duals(self) -> Floats:
         """Positive where a lower bound holds the optimum back, negative where an upper one does."""
-        solution = self._highs.getSolution()
+        solution = self._solved().getSolution()
         return np.array(solution.col_dual[: self.width] + solution.row_dual)
 
     @property
@@ -189,7 +218,7 @@ class Lp(_Model):
 
     def basic(self) -> Ints | None:
         """The positions in the basis, if HiGHS has one to show."""
-        status, numbers = self._highs.getBasicVariables()
+        status, numbers = self._solved().getBasicVariables()
         if status != highspy.HighsStatus.kOk or (numbers == self.width).any():
             return None
         return np.asarray(np.where(numbers < 0, self.width - 1 - numbers, numbers))
@@ -198,7 +227,8 @@ class Lp(_Model):
         """Those of some feasible point, whatever its cost."""
         cost = self.cost
         self.set_cost(np.zeros(self.width))
-        values = self.values if self.solve() is Ending.OPTIMAL else None
+        is_found = self.solve() is Ending.OPTIMAL and self.refine() is Ending.OPTIMAL
+        values = self.values if is_found else None
         self.set_cost(cost)
         return values
 
@@ -260,7 +290,7 @@ class BranchAndCut(_Model):
         if status == _Status.kInfeasible:
             return Ending.INFEASIBLE
         if info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible):
-            self.point = self._solution()
+            self.point = np.array(self._highs.getSolution().col_value)[: self.width]
         stopped = (_Status.kTimeLimit, _Status.kInterrupt, _Status.kSolutionLimit)
         if status == _Status.kOptimal or (status in stopped and info.mip_dual_bound < np.inf):
             self.bound = info.mip_dual_bound

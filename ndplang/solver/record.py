@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,13 @@ class Unbounded(Exception):
         self.ray = ray
 
 
+class Evaluation(NamedTuple):
+    """No answer is below `bound`: infinite if there is none, and minus infinity after a failure."""
+
+    bound: float = -np.inf
+    point: Floats | None = None
+
+
 class Record:
     """Values are those of `program.cost`, without the offset."""
 
@@ -30,14 +38,15 @@ class Record:
         program, unit = scaling.program, scaling.objective_units[LEADER]
         self.program, self.yardstick, self.clock = program, scaling.yardstick, clock
         self.judge: Callable[[Floats, Clock], Check] = self._check
-        self.scaling, self._is_in_doubt = scaling, False
+        self.scaling = scaling
         self.point: Floats | None = None
         self.check: Check | None = None
         self.value, self.bound = np.inf, -np.inf
         self.cutoff = np.inf  # a bound from here up leaves nothing worth finding
         self.nodes = 0
+        self.is_polished = False
         self.history: list[tuple[float, float, float]] = []  # seconds, value, bound
-        self._unit, self._gap = unit, max(gap, SMALLEST_GAP)
+        self._unit, self.gap = unit, max(gap, SMALLEST_GAP)
 
     @cached_property
     def followers(self) -> list[Follower]:
@@ -49,7 +58,7 @@ class Record:
     @property
     def precision(self) -> float:
         """How closely an LP's tangents should follow the curves at first."""
-        return min(self._gap / 30, 1e-5)
+        return min(self.gap / 30, 1e-5)
 
     def allowance(self, value: float) -> float:
         """How far below a value the bound may lie.
@@ -57,7 +66,7 @@ class Record:
         The reported gap divides by at least 1 in the user's units. A model whose numbers are all
         tiny would meet that at any point, so its own unit counts if that is smaller.
         """
-        return 0.999 * self._gap * max(abs(value + self.program.offset), min(1.0, 1 / self._unit))
+        return 0.999 * self.gap * max(abs(value + self.program.offset), min(1.0, 1 / self._unit))
 
     @property
     def closed(self) -> bool:
@@ -66,12 +75,20 @@ class Record:
     def improves(self, value: float) -> bool:
         return value < self.value - 1e-11 * (1 + abs(value))
 
-    def offer(self, point: Floats, clock: Clock | None = None) -> bool:
-        """Keep a point if it is the best yet and passes the check."""
+    def _tidied(self, point: Floats) -> Floats:
         program = self.program
         point = np.where(program.integer, np.round(point), point).clip(program.lower, program.upper)
-        point = program.curves.settled(point) if program.curves else point
-        value = float(program.cost @ point) if np.isfinite(point).all() else np.inf
+        return program.curves.settled(point) if program.curves else point
+
+    def admits(self, point: Floats) -> bool:
+        """Does a point pass the check, whatever its value?"""
+        point = self._tidied(point)
+        return bool(np.isfinite(point).all()) and self.judge(point, self.clock).passed
+
+    def offer(self, point: Floats, clock: Clock | None = None) -> bool:
+        """Keep a point if it is the best yet and passes the check."""
+        point = self._tidied(point)
+        value = float(self.program.cost @ point) if np.isfinite(point).all() else np.inf
         if value == np.inf or not self.improves(value):
             return False
         verdict = self.judge(point, clock or self.clock)
@@ -83,13 +100,9 @@ class Record:
 
     def prove(self, bound: float) -> None:
         """No answer is better than this, unless it is the one on record."""
-        if min(bound, self.value) > self.bound and not self._is_in_doubt:
+        if min(bound, self.value) > self.bound:
             self.bound = min(bound, self.value)
             self._note(always=self.closed)
-
-    def doubt(self) -> None:
-        """Something that a search relies on could not be decided, so it can prove no more."""
-        self._is_in_doubt = True
 
     def _note(self, *, always: bool) -> None:
         now = self.clock.elapsed

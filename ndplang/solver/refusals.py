@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ndplang.core.program import LEADER, Program
+from ndplang.core.program import Program
 from ndplang.errors import UnsupportedError, listed
 
 
@@ -25,11 +25,11 @@ def require_solvable(program: Program) -> None:
                 family.span,
                 help="make those leader variables integer, or the follower continuous",
             )
-    if program.has_curved_follower and program.integer_followers:
-        column = int(np.flatnonzero(program.integer & (program.level != LEADER))[0])
+    for level in sorted({*program.curved_followers} & {*program.integer_followers}):
+        column = int(np.flatnonzero(program.integer & (program.level == level))[0])
         raise UnsupportedError(
-            f"a follower has a smooth cost, and {program.names[column]} is integer: the two "
-            "together cannot be solved exactly",
+            f'the follower "{program.level_names[level]}" has a smooth cost, and its '
+            f"{program.names[column]} is integer: the two together cannot be solved exactly",
             program.names.span(column),
-            help="write the cost with piecewise, or make the followers continuous",
+            help="write the cost with piecewise, or make that follower continuous",
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from ndplang.core.arrays import Floats, entry_rows, group_max, group_min, group_sum, scaled
 from ndplang.core.program import Program
+from ndplang.solver.curved_units import curved_units
 from ndplang.solver.yardstick import Yardstick
 
 _BOUND_WEIGHT = 0.02  # bounds are often loose stand-ins for "large"
@@ -32,9 +33,7 @@ class Scaling(NamedTuple):
 
 
 def equilibrate(program: Program) -> Scaling:
-    row_units, column_units = (_flow_units if program.curves and program.networks else _units)(
-        program
-    )
+    row_units, column_units = (curved_units if program.curves else _units)(program)
     cost, follower_cost = program.cost * column_units, program.follower_cost * column_units
     units = np.array(
         [
@@ -71,18 +70,6 @@ def _typical(costs: Floats) -> float:
     if not len(sizes):
         return 1.0
     return float(2.0 ** np.round(max((sizes.min() + sizes.max()) / 2, sizes.max() - 20)))
-
-
-def _flow_units(program: Program) -> tuple[Floats, Floats]:
-    """One unit for all of a network's flows leaves its rows as they are, so paths still solve it."""
-    assert program.curves
-    matrix, units = program.matrix, np.ones(program.width)
-    for network in program.networks:
-        unit = _typical(network.volumes.max(keepdims=True, initial=0))
-        units[network.totals] = units[network.columns] = units[program.curves.columns] = unit
-    entries = np.abs(matrix.data) * np.where(program.integer, 0, units)[matrix.indices]
-    largest = group_max(entry_rows(matrix), entries, program.height)
-    return 2.0 ** np.round(np.log2(np.where(largest > 0, largest, 1.0))), units
 
 
 def _units(program: Program) -> tuple[Floats, Floats]:

@@ -112,12 +112,14 @@ class Tree(ABC):
 
     def _visit(self, node: Node) -> list[Node]:
         children = None
-        # With nothing to branch on, the warm LP may be leaning on its tolerance: try it cold.
+        # With nothing to branch on, the warm LP may be leaning on its tolerance: try it cold and exact.
         for afresh in (False, True):
             if children is not None or node.bound >= self.record.cutoff:
                 break
             self.record.nodes += 1
             ending = self.lp.solve(afresh=afresh)
+            if afresh and ending is Ending.OPTIMAL:
+                ending = self.lp.refine()
             if ending is Ending.INFEASIBLE:
                 return []
             if ending is Ending.UNBOUNDED or (

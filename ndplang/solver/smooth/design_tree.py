@@ -29,36 +29,31 @@ class DesignTree(Tree):
         self._values: dict[bytes, float] = {}
 
     def _value_of(self, point: Floats) -> float:
-        """The exact value of a point's integer decisions, or -inf if that is not known."""
-        record, responder = self.record, self.responder
-        point = np.where(record.program.integer, np.round(point), point) + 0.0
+        """A bound for a point's integer decisions, which is exact unless something failed."""
+        point = np.where(self.record.program.integer, np.round(point), point) + 0.0
         if (key := point[self._whole].tobytes()) not in self._values:
-            answer, value = responder.respond(point), -np.inf
-            if answer is not None:
-                is_better = record.improves(float(record.program.cost @ answer))
-                if record.offer(answer) or not is_better:
-                    value = float(record.program.cost @ answer)
-            elif not responder.is_unsure:
-                value = np.inf
+            value = self.responder.evaluate(point)
             if len(self._continuous):
-                search_locally(responder, point, self._continuous, thorough=not self._values)
+                search_locally(self.responder, point, self._continuous, thorough=not self._values)
                 value = -np.inf
             self._values[key] = value
         return self._values[key]
 
     def split(self, node: Node, values: Floats) -> list[Node] | None:
         lp, fractions = self.lp, self.fractional(values, 1e-7)
-        if len(fractions.ids):
+        free = self._whole[lp.lower[self._whole] < lp.upper[self._whole]]
+        if len(fractions.ids) and (len(free) or len(self._continuous)):
             return self.branch(node, values, fractions)
         value = self._value_of(values[: lp.width])
-        free = self._whole[lp.lower[self._whole] < lp.upper[self._whole]]
         if node.bound >= self.record.cutoff or not len(free):
-            self.close(max(node.bound, value))
+            self.close(node.bound if len(free) else max(node.bound, value))
             return []
         return self.part(node, int(free[np.abs(values[free]).argmax()]), values)
 
     def split_unbounded(self, node: Node) -> list[Node] | None:
-        if (values := self.lp.any_values()) is None:
-            return None
-        count = len(values)
-        return self.split(node, values.clip(self.lp.lower[:count], self.lp.upper[:count]))
+        """The ideal says nothing here, so any whole point of the node's box will do to part it."""
+        lp = self.lp
+        values = lp.any_values() if len(self._continuous) else None
+        point = (np.zeros(lp.width) if values is None else values)[: lp.width]
+        point = np.where(self.record.program.integer, np.round(point), point)
+        return self.split(node, point.clip(lp.lower[: lp.width], lp.upper[: lp.width]))

@@ -29,7 +29,7 @@ class _Landscape:
         responder.record.clock.tick()
         self.trials += 1
         point[self.columns] = self.low + self.width * place.clip(0, 1)
-        if (answer := responder.respond(point, screened=False)) is None:
+        if (answer := responder.estimate(point)) is None:
             return np.inf
         value = float(responder.program.cost @ answer)
         is_better = self.best is None or value < self.best[0] - 1e-9 * abs(value)
@@ -39,8 +39,15 @@ class _Landscape:
             <= TOLERANCE
         ):
             self.best = value, place.clip(0, 1)
-            responder.record.offer(answer)
+            if value < responder.record.cutoff:
+                self.offer_best()
         return value
+
+    def offer_best(self) -> None:
+        if self.best:
+            point = self.point.copy()
+            point[self.columns] = self.low + self.width * self.best[1]
+            self.responder.evaluate(point)
 
     def descend(self, start: Floats) -> None:
         """Quasi-Newton steps within the rows that hold only these columns."""
@@ -101,3 +108,4 @@ def search_locally(responder: Responder, point: Floats, columns: Ints, *, thorou
         if responder.record.bound >= responder.record.cutoff:
             return
     landscape.polish()
+    landscape.offer_best()

@@ -26,9 +26,14 @@ _WEIGHTS = 3.0 ** np.arange(0, 12)[:, None]  # of the follower's objective, in b
 
 
 def suits_projects(responder: Responder) -> bool:
-    program, traffic, deciding = responder.program, responder.traffic, responder.deciding
+    program, traffic, deciding = (
+        responder.program,
+        responder.followers[0].traffic,
+        responder.deciding,
+    )
     if (
         traffic is None
+        or len(responder.followers) > 1
         or responder.has_other_choices
         or len(traffic.curves) < len(responder.curves)
     ):
@@ -47,8 +52,9 @@ def suits_projects(responder: Responder) -> bool:
 
 class Projects:
     def __init__(self, responder: Responder) -> None:
-        assert responder.traffic
-        self.responder, self.record, self.traffic = responder, responder.record, responder.traffic
+        traffic = responder.followers[0].traffic
+        assert traffic
+        self.responder, self.record, self.traffic = responder, responder.record, traffic
         self.ideal = replace(self.traffic, assignment=Assignment(self.traffic.network))
         program, columns = responder.program, responder.deciding
         self.program, self.columns = program, columns
@@ -195,10 +201,7 @@ class Projects:
                 return bound
             if gap <= 1e-10 * total:
                 break
-        if (answer := self.responder.respond(point)) is None:
-            return -np.inf if self.responder.is_unsure else np.inf
-        value = float(program.cost @ answer)
-        return value if not record.improves(value) or record.offer(answer) else -np.inf
+        return self.responder.evaluate(point)
 
     def _at_least(self, own: LinkCosts, theirs: LinkCosts, their_total: float) -> float:
         """The equilibrium costs the follower no more than this routing does. So for any weight m, the

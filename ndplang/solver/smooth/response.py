@@ -1,4 +1,11 @@
-"""The followers' response on the true curves, and the check of a point that claims to be one."""
+"""The value of one decision of the leader's, when some followers are smooth.
+
+Each smooth follower is solved, and replaced by the face that holds all its best responses. What is
+left has no smooth follower: the leader's ties, its other choices, and any other followers. The
+driver solves that *remainder*.
+
+A response that is not exact has its error taken off the bound, so the error stays in the gap.
+"""
 
 from __future__ import annotations
 
@@ -6,139 +13,201 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from ndplang.core.arrays import Floats, Ints, scaled
+from ndplang.core.arrays import Floats, Ints
 from ndplang.core.names import Family, Names
 from ndplang.core.program import LEADER, Program
 from ndplang.solver.check import TOLERANCE, Check, row_violations
 from ndplang.solver.clock import Clock
-from ndplang.solver.curved_lp import CurvedLp
 from ndplang.solver.highs import Ending
-from ndplang.solver.record import Record
-from ndplang.solver.smooth.assignment import Assignment
-from ndplang.solver.smooth.traffic import find_traffic, leaves_no_ties
+from ndplang.solver.record import Evaluation, Record, Unbounded
+from ndplang.solver.smooth.flow_error import FlowError, flow_error
+from ndplang.solver.smooth.follower import Response, SmoothFollower
+from ndplang.solver.yardstick import excess
 
-SolveOneLevel = Callable[[Program], Floats | None]
+_ROUNDING = 1e-11  # of a row's terms: the most that an exact response can miss it by
+_PLACED = 1e-5  # of a row's terms: a flow that is less well known cannot be said to meet it
 
-_CLEARLY_BROKEN = 1e-5  # a coupling row, beyond what error in the flows could explain
-_EQUILIBRIUM = 1e-12  # the relative gap to aim for: flows are only as exact as its square root
+
+SolveRemainder = Callable[[Program], Evaluation]
 
 
 class Responder:
-    def __init__(self, record: Record, solve_one_level: SolveOneLevel) -> None:
+    def __init__(self, record: Record, solve_remainder: SolveRemainder) -> None:
         program = self.program = record.program
         assert program.curves
-        self.record, self.curves, self._solve_one_level = record, program.curves, solve_one_level
-        self._own, own_rows = program.level != LEADER, program.row_level != LEADER
-        self._own_curves = self.curves.take(np.flatnonzero(self._own[self.curves.columns]))
-        self._follower = program.with_rows(np.flatnonzero(own_rows))
-        self.traffic = find_traffic(program, self._own, own_rows, program.follower_cost)
-        if self.traffic and not leaves_no_ties(self.traffic):
-            self.traffic = None
+        self.record, self.curves, self._solve_remainder = record, program.curves, solve_remainder
+        self._levels = program.curved_followers
+        self.followers = [SmoothFollower(program, level) for level in self._levels]
+        self._own = np.isin(program.level, self._levels)
         self.linking: Ints = np.unique(
-            np.concatenate([program.linking_columns(k) for k in program.followers])
+            np.concatenate([program.linking_columns(k) for k in self._levels])
         )
         self.deciding: Ints = np.unique(
-            np.concatenate([program.deciding_columns(k) for k in program.followers])
+            np.concatenate([program.deciding_columns(k) for k in self._levels])
         )
         rest = ~self._own & (program.lower < program.upper)
         rest[self.deciding] = rest[self.curves.columns] = False
-        self.has_other_choices = bool(rest.any())
-        self.is_unsure = False  # whether the last response failed for numerical reasons
-        self._lp: CurvedLp | None = None
+        self.has_other_choices = bool(rest.any()) or self._levels != program.followers
+        rows = np.flatnonzero(~np.isin(program.row_level, self._levels))
+        self._outer = program.with_rows(rows)
+        self._yardstick = record.yardstick._replace(row_ones=1 / record.scaling.row_units[rows])
         record.judge = self._check
 
-    def _follower_optimum(self, point: Floats, lp: CurvedLp) -> Floats | None:
+    def evaluate(self, decision: Floats) -> float:
+        """Offer the best answer that keeps the deciding columns, and return a bound on all such."""
+        clock, known = self.record.clock, self._with_helpers(decision)
+        if known.point is None:
+            return known.bound
+        responses = [follower.respond(known.point, clock) for follower in self.followers]
+        found = self._answer(known.point, responses)
+        if not self._is_closed(found) and not all(response.optima for response in responses):
+            pairs = zip(self.followers, responses, strict=True)
+            exact = [follower.polished(response, clock) for follower, response in pairs]
+            if any(new is not old for new, old in zip(exact, responses, strict=True)):
+                found = self._answer(known.point, exact)
+        if found.point is not None:
+            self.record.offer(found.point)
+        return found.bound
+
+    def estimate(self, decision: Floats) -> Floats | None:
+        """A quick point for a local search. It may break the leader's rows, and proves nothing."""
+        if (known := self._with_helpers(decision).point) is None:
+            return None
+        responses = [f.respond(known, self.record.clock, roughly=True) for f in self.followers]
+        if any(response.point is None for response in responses):
+            return None
+        if self._is_determined(responses):
+            return self._joined(known, responses)
+        return self._solve_remainder(self._remainder(known, responses)).point
+
+    def _is_closed(self, found: Evaluation) -> bool:
+        if found.bound >= self.record.cutoff or found.point is None:
+            return found.bound >= self.record.cutoff
+        value = float(self.program.cost @ found.point)
+        return value - found.bound <= self.record.allowance(value) / 2
+
+    def _with_helpers(self, decision: Floats) -> Evaluation:
+        """Terms of the leader's may stand in the followers' rows, and their columns must follow."""
         program = self.program
-        lower, upper = (np.where(self._own, side, point) for side in (program.lower, program.upper))
-        x, c = self._own_curves.x, self._own_curves.c
-        # No plane is steep enough for a capacity of zero, but a bound says the same.
-        shut = (abs(c) @ self._own == 0) & (self._own_curves.arguments(point)[1] <= 1e-12)
-        shut &= (np.diff(x.indptr) == 1) & (self._own_curves.x_constant == 0) & (x.sum(axis=1) > 0)
-        columns = x.indices[x.indptr[:-1][shut]]
-        upper[columns] = np.minimum(upper[columns], np.where(self._own[columns], 0, np.inf))
-        lp.set_bounds(lower, upper)
-        ending = lp.solve()
-        self.is_unsure = ending is Ending.UNDECIDED
-        return self._own_curves.settled(lp.point) if ending is Ending.OPTIMAL else None
-
-    def _new_lp(self, clock: Clock) -> CurvedLp:
-        return CurvedLp(
-            self._follower, self.program.follower_cost, clock, self._own_curves, _EQUILIBRIUM
-        )
-
-    def respond(self, decision: Floats, *, screened: bool = True) -> Floats | None:
-        """The leader's best point that keeps the deciding columns of `decision`; None if there is none.
-
-        Unless `screened`, it may break the leader's rows, which lets a local search see past them.
-        """
-        program, traffic, clock = self.program, self.traffic, self.record.clock
-        self.is_unsure = False
         fixed = program.with_columns_fixed(self.deciding, decision[self.deciding])
-        if (fixed.lower < fixed.upper)[self.linking].any():
-            # Terms of the leader's stand in the followers' rows, and their columns must follow.
-            alone = np.flatnonzero((program.row_level == LEADER) & ~program.rows_holding(self._own))
-            settled = self._solve_one_level(
-                replace(fixed.with_rows(alone), cost=np.zeros(program.width), curves=None)
-            )
-            if settled is None:
-                return None
-            decision = settled
-        if traffic:
-            if not traffic.settle(traffic.link_costs(program.follower_cost, decision), clock):
-                return None
-            if not traffic.exceeds_a_limit(decision):
-                point = traffic.routed(decision)
-                if not self.has_other_choices:
-                    broken = row_violations(program, self.record.yardstick, point) > _CLEARLY_BROKEN
-                    return None if screened and broken[program.row_level == LEADER].any() else point
-                columns = np.flatnonzero(self._own)
-                return self._solve_one_level(fixed.with_columns_fixed(columns, point[columns]))
-        most_rows = self._follower.height + 100 * len(self._own_curves)
-        if self._lp is None or self._lp.height > most_rows:
-            self._lp = self._new_lp(clock)
-        response = self._follower_optimum(decision, self._lp)
-        return None if response is None else self._best_tie(fixed, response)
+        if not (fixed.lower < fixed.upper)[self.linking].any():
+            return Evaluation(point=decision.clip(fixed.lower, fixed.upper))
+        alone = (program.row_level == LEADER) & ~program.rows_holding(program.level != LEADER)
+        single = fixed.with_rows(np.flatnonzero(alone)).without_followers(program.followers)
+        found = self._solve_remainder(replace(single, cost=np.zeros(program.width), curves=None))
+        return found if found.bound == np.inf else Evaluation(point=found.point)
 
-    def _best_tie(self, fixed: Program, response: Floats) -> Floats | None:
-        """All best responses give a curve that the follower pays for the same `x / c`. With that
-        held, the curve is linear, and so is the set of best responses.
-        """
-        curves, cost = self._own_curves, self.program.follower_cost
-        x, c = curves.arguments(response)
-        paid = np.flatnonzero((cost[curves.columns] > 0) & ((c > 0) | (x <= 0)))
-        ratios = np.where(c[paid] > 0, np.maximum(x[paid], 0) / np.maximum(c[paid], 1e-300), 0.0)
-        rays = csr_array(curves.x[paid] - scaled(curves.c[paid], ratios))
-        planes, _ = curves.tangents(paid, ratios)
-        for rows, is_equality in ((rays, True), (planes, True), (csr_array(cost[None]), False)):
-            rows = scaled(rows, 1 / np.maximum(abs(rows).max(axis=1).toarray().ravel(), 1e-300))
-            at = rows @ response
-            fixed = fixed.plus_rows(
-                rows, at if is_equality else -np.inf, at, Names((Family("tie", len(at)),))
+    def _is_determined(self, responses: list[Response]) -> bool:
+        """Paths are used only where the leader is indifferent among the equilibria."""
+        return not self.has_other_choices and all(response.is_routed for response in responses)
+
+    def _joined(self, decision: Floats, responses: list[Response]) -> Floats:
+        point = decision
+        for follower, response in zip(self.followers, responses, strict=True):
+            assert response.point is not None
+            point = np.where(follower.own, response.point, point)
+        return self.curves.settled(point)
+
+    def _answer(self, decision: Floats, responses: list[Response]) -> Evaluation:
+        endings = {response.ending for response in responses}
+        if endings & {Ending.INFEASIBLE, Ending.UNBOUNDED}:
+            return Evaluation(np.inf)
+        if Ending.UNDECIDED in endings:
+            return Evaluation()
+        point = self._joined(decision, responses)
+        # A curve of the leader's may still be infinite here, at columns that it has yet to choose.
+        sizes = np.abs(np.where(np.isfinite(point), point, 0.0))
+        is_sized = self._own.copy()
+        is_sized[self.curves.columns] = True
+        rounding = _ROUNDING * (abs(self._outer.matrix) @ (sizes * is_sized))
+        if not all(response.optima or response.is_routed for response in responses):
+            try:
+                return Evaluation(point=self._best(decision, responses, rounding).point)
+            except Unbounded:
+                return Evaluation()
+        found = self._best(decision, responses, 0 * rounding)
+        if found.point is None and not self._is_determined(responses):
+            found = self._best(decision, responses, rounding)
+        errors = [
+            flow_error(follower.traffic, follower.cost, point, response.gap)
+            for follower, response in zip(self.followers, responses, strict=True)
+            if follower.traffic and not response.optima
+        ]
+        if not errors:
+            return found
+        error = FlowError(np.sum([e.columns for e in errors], 0), sum(e.objective for e in errors))
+        return self._less_error(decision, responses, found, error, rounding)
+
+    def _less_error(
+        self,
+        decision: Floats,
+        responses: list[Response],
+        found: Evaluation,
+        error: FlowError,
+        rounding: Floats,
+    ) -> Evaluation:
+        outer, bound = self._outer, found.bound
+        room = abs(outer.matrix) @ error.columns
+        if room.any():
+            bound = self._best(decision, responses, room + rounding).bound
+        if found.point is not None and self.record.improves(float(outer.cost @ found.point)):
+            activity = outer.matrix @ found.point
+            is_near = excess(activity, outer.row_lower + room, outer.row_upper - room) > 0
+            sizes = self._yardstick.row_sizes(outer.matrix, np.abs(found.point))
+            if (is_near & (room > _PLACED * sizes)).any():
+                bound = -np.inf
+        return Evaluation(bound if bound == np.inf else bound - error.objective, found.point)
+
+    def _best(self, decision: Floats, responses: list[Response], room: Floats) -> Evaluation:
+        """Solve the remainder, with the rows outside the smooth followers eased by `room`."""
+        outer = self._outer
+        eased = replace(outer, row_lower=outer.row_lower - room, row_upper=outer.row_upper + room)
+        if not self._is_determined(responses):
+            return self._solve_remainder(self._remainder(decision, responses, eased))
+        point = self._joined(decision, responses)
+        if not np.isfinite(point).all():  # flow on a link that is closed to the leader's own curve
+            return Evaluation(np.inf if all(r.optima for r in responses) else -np.inf)
+        if row_violations(eased, self._yardstick, point).max(initial=0) > TOLERANCE:
+            return Evaluation(np.inf)
+        return Evaluation(float(outer.cost @ point), point)
+
+    def _remainder(
+        self, decision: Floats, responses: list[Response], outer: Program | None = None
+    ) -> Program:
+        rest = (outer or self._outer).with_columns_fixed(self.linking, decision[self.linking])
+        rest = rest.with_columns_fixed(self.deciding, decision[self.deciding])
+        is_straight = np.zeros(rest.width, dtype=bool)
+        for follower, response in zip(self.followers, responses, strict=True):
+            assert response.point is not None
+            own, optima = follower.own, response.optima
+            if optima is None:
+                rest = rest.with_columns_fixed(np.flatnonzero(own), response.point[own])
+                is_straight[follower.curves.columns] = True
+                continue
+            is_straight[follower.curves.columns[optima.straight]] = True
+            (lower, row_lower), (upper, row_upper) = (
+                np.split(side, [rest.width]) for side in (optima.lower, optima.upper)
             )
-        others = np.flatnonzero(~np.isin(self.curves.columns, curves.columns[paid]))
-        point = self._solve_one_level(replace(fixed, curves=self.curves.take(others)))
-        return None if point is None else self.curves.settled(point)
+            rest = replace(
+                rest, lower=np.where(own, lower, rest.lower), upper=np.where(own, upper, rest.upper)
+            )
+            pinned = optima.pins @ optima.point
+            for matrix, low, high in (
+                (self.program.matrix[follower.rows], row_lower, row_upper),
+                (optima.pins, pinned, pinned),
+            ):
+                rest = rest.plus_rows(matrix, low, high, Names((Family("face", len(low)),)))
+        curves = self.curves.take(np.flatnonzero(~is_straight[self.curves.columns]))
+        return replace(rest.without_followers(self._levels), curves=curves or None, networks=())
 
     def _check(self, point: Floats, clock: Clock) -> Check:
-        program, traffic = self.program, self.traffic
-        violation = float(row_violations(program, self.record.yardstick, point).max(initial=0.0))
+        record = self.record
+        violation = float(row_violations(self.program, record.yardstick, point).max(initial=0.0))
         if not violation <= TOLERANCE:
             return Check(np.inf, np.inf)
-        size = float(np.abs(program.follower_cost) @ np.abs(point))
-        if traffic:
-            # Shortest paths at the point's own prices bound what any routing could save.
-            fresh = Assignment(traffic.network)
-            costs = traffic.link_costs(program.follower_cost, point)
-            fresh.start(costs)
-            fresh.flows = np.maximum(point[traffic.network.totals], 0)
-            if (gap := fresh.measure() / max(size, 1e-300)) <= TOLERANCE:
-                return Check(violation, gap)
-        lp = self._new_lp(clock)
-        if self._follower_optimum(point, lp) is None:
-            return Check(violation, np.inf)
-        return Check(
-            violation,
-            max(0.0, float(program.follower_cost @ point) - lp.objective) / max(size, 1.0),
-        )
+        gaps = [follower.relative_gap(point, clock) for follower in self.followers]
+        if self._levels != self.program.followers:
+            others = (other for other in record.followers if other.level not in self._levels)
+            gaps += [other.gap(record.yardstick, point, clock) for other in others]
+        return Check(violation, max(gaps))

@@ -6,23 +6,35 @@ from ndplang.core.program import LEADER
 from ndplang.solver.clock import Clock
 from ndplang.solver.record import Record
 from ndplang.solver.smooth.design_tree import DesignTree
+from ndplang.solver.smooth.follower import SMALL_NETWORK, SmoothFollower
 from ndplang.solver.smooth.projects import Projects, suits_projects
-from ndplang.solver.smooth.response import Responder, SolveOneLevel
-from ndplang.solver.smooth.traffic import find_traffic
+from ndplang.solver.smooth.response import Responder, SolveRemainder
+from ndplang.solver.smooth.traffic import Traffic
 from ndplang.solver.threads import one_thread
 
 _EXTRA_ROUNDS = 3  # flows settle later than the objective does, and each round now gains digits
 
 
 @one_thread()
-def solve_by_paths(record: Record) -> None:
-    """If the program only routes trips. A cap that binds can leave the gap open."""
+def solve_convex(record: Record) -> None:
+    """One level, with curves and no integers. A failure, or no optimum, leaves the gap open."""
     program = record.program
-    traffic = find_traffic(
-        program, program.level == LEADER, program.row_level == LEADER, program.cost
-    )
-    if traffic is None:
+    level = SmoothFollower(program, LEADER)
+    if level.traffic and len(level.traffic.network.columns) > SMALL_NETWORK:
+        _solve_by_paths(record, level.traffic)
+    if record.closed or not level.can_be_polished:
         return
+    response = level.respond(
+        np.where(program.lower == program.upper, program.lower, 0.0), record.clock
+    )
+    if response.point is not None:
+        record.is_polished = record.offer(response.point) and response.optima is not None
+        record.prove(float(program.cost @ response.point) - response.gap)
+
+
+def _solve_by_paths(record: Record, traffic: Traffic) -> None:
+    """A cap that binds can leave the gap open."""
+    program = record.program
     given = np.where(program.lower == program.upper, program.lower, 0.0)
     fixed, is_routed, extra = float(program.cost @ given), False, 0
     try:
@@ -38,8 +50,8 @@ def solve_by_paths(record: Record) -> None:
 
 
 @one_thread()
-def search_designs(record: Record, solve_one_level: SolveOneLevel) -> None:
-    responder = Responder(record, solve_one_level)
+def search_designs(record: Record, solve_remainder: SolveRemainder) -> None:
+    responder = Responder(record, solve_remainder)
     if suits_projects(responder):
         Projects(responder).search()
     else:

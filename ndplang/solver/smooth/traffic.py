@@ -97,7 +97,7 @@ class Traffic:
 
     def exceeds_a_limit(self, point: Floats) -> bool:
         """Paths know only open and closed, so a cap that binds needs the general method."""
-        return bool((self.assignment.flows > np.maximum(self.limits(point), 0) * (1 + 1e-9)).any())
+        return bool((self.assignment.flows > self.limits(point) * (1 + 1e-9) + 1e-12).any())
 
 
 def find_traffic(program: Program, own: Mask, own_rows: Mask, cost: Floats) -> Traffic | None:
