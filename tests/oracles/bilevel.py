@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from decimal import Decimal
+from fractions import Fraction
 from itertools import product
 
 from tests.oracles.models import Sum, Truth
@@ -10,6 +11,13 @@ from tests.oracles.responses import Follower, Program
 
 # A planted row is tight only as far as the oracle places a flat follower.
 TIGHT = Decimal("1e-11")
+
+
+def cleaned(value):
+    """The simple fraction that a flat follower's position stands for, if there is one."""
+    fraction = Fraction(value).limit_denominator(100)
+    simple = Decimal(fraction.numerator) / fraction.denominator
+    return simple if abs(simple - value) < 100 * TIGHT else value
 
 
 @dataclass(eq=False)
@@ -99,7 +107,7 @@ class Game:
         miss = {"slack": -random.uniform(0.01, 0.5), "just violated": random.uniform(1e-4, 1e-3)}
         shift = Decimal(miss.get(kind, 0)) * size * (-1 if sense == "<=" else 1)
         self.sizes[len(self.leader.rows)] = size
-        self.leader.require(body, sense, round(body.at(target.point) + shift, 24))
+        self.leader.require(body, sense, cleaned(body.at(target.point) + shift))
         self.features.add(f"coupling {sense}")
         if kind != "tight":
             self.features.add(f"coupling {kind}")

@@ -5,11 +5,11 @@ from decimal import localcontext
 from itertools import count
 from random import Random
 
-from tests.oracles import traffic
+from tests.oracles import convex, followers, mixed, traffic
 from tests.oracles.numerics import DIGITS, Uncertain
 from tests.oracles.writing import Writer
 
-FAMILIES = {"traffic": traffic}
+FAMILIES = {"followers": followers, "traffic": traffic, "convex": convex, "mixed": mixed}
 
 
 @dataclass

@@ -174,6 +174,7 @@ class Block:
     flows: list = field(default_factory=list)
     rows: list = field(default_factory=list)
     objective: Sum = field(default_factory=Sum)
+    magnitude: Decimal = ONE  # multiplies the written objective, if nothing else scales it
 
     def variable(self, name, low=-INF, high=INF, integer=False):
         self.bounds[name] = Decimal(low), Decimal(high)

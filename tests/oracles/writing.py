@@ -20,7 +20,11 @@ class Writer:
             self.units |= {flow.name: self._factor(-6, 4) for flow in block.flows}
         self.shares_terms = random.random() < 0.5
         # What each objective is multiplied by. A negative one is maximised.
-        self.scales = {b.name: self._factor(-4, 6) * random.choice([1, 1, -1]) for b in blocks}
+        self.scales = {
+            b.name: (self._factor(-4, 6) if badly_scaled else b.magnitude)
+            * random.choice([1, 1, -1])
+            for b in blocks
+        }
 
     def _factor(self, low, high):
         """A factor of few bits, so that floats keep every tie exact, as a flat optimum needs."""
@@ -43,7 +47,7 @@ class Writer:
         for k, row in enumerate(block.rows):
             factor = self._factor(-4, 6)
             body, right = self._sum(factor * row.body), number(factor * row.right)
-            uses.append(f"subject to {block.name}_{k}: {body} {row.sense} {right}")
+            uses.append(f"subject to {block.name}_row{k}: {body} {row.sense} {right}")
         lines, self.lets = lines + self.lets + uses, []
         return f"{level} {block.name} {{\n" + "".join(f"  {line}\n" for line in lines) + "}\n"
 
