@@ -211,7 +211,9 @@ class _Judge:
             here, there = x.at(self.atoms), x.at(best)
             sizes = np.maximum(self.sizes, self.yardstick.sizes(best))
             sizes = self.yardstick.row_sizes(x.matrix(len(best)), sizes) + np.abs(x.constant)
-            for k in np.flatnonzero(np.abs(here - there) > _PLACE * self.tolerance * sizes):
+            for k in np.flatnonzero(
+                np.abs(here - there) > _PLACE * self.tolerance * sizes
+            ).tolist():
                 yield (
                     f"the argument of {term.family.element(k)} is {here[k]:.9g} here, "
                     f"and {there[k]:.9g} at every best response"

@@ -65,7 +65,7 @@ class Curves:
         """Which curves have a `c` of zero throughout a box, but for rounding error."""
         most = activity_range(self.c, lower, upper)[1] + self.c_constant
         sizes = abs(self.c) @ np.where(lower < upper, 1.0, np.abs(upper)) + np.abs(self.c_constant)
-        return most <= _CANCELLED * sizes
+        return np.asarray(most <= _CANCELLED * sizes)
 
     def settled(self, point: Floats) -> Floats:
         """The point with each column at its true value. One curve may be inside another."""

@@ -7,7 +7,7 @@ and its optimum is a bound. Its point is only near the curves until `refine` has
 
 import numpy as np
 
-from ndplang.core.arrays import NO_INTS, Floats, Ints, scaled
+from ndplang.core.arrays import NO_FLOATS, NO_INTS, Floats, Ints, scaled
 from ndplang.core.curves import Curves, congestion
 from ndplang.core.intervals import Polyhedron, Rows
 from ndplang.solver.clock import Clock
@@ -63,7 +63,7 @@ class CurvedLp(Lp):
         return self._approximate(self.precision, afresh)
 
     def _approximate(self, precision: float, afresh: bool) -> Ending:
-        curves, previous = self.curves, None
+        curves, previous = self.curves, NO_FLOATS
         # A column that nothing pays for or limits can always rise to its curve.
         matters = ((self.cost > 0) | self._is_inner | np.isfinite(self.upper[: self.width]))[
             curves.columns
@@ -108,7 +108,7 @@ class CurvedLp(Lp):
         self._slopes[capped] = np.minimum(self._slopes[capped] * _GROWTH, _STEEPEST)
         rows, lower = self.curves.tangents(which, ratios)
         factors = _SHARPNESS / np.maximum(1.0, abs(rows).max(axis=1).toarray().ravel() / 1e3)
-        self._planes = Tangents(*map(np.append, self._planes, (which, ratios, factors)))
+        self._planes = Tangents._make(map(np.append, self._planes, (which, ratios, factors)))
         self._plane_rows = np.append(self._plane_rows, len(self.lower) + np.arange(len(which)))
         self.add_rows(scaled(rows, factors), lower * factors, np.inf)
 

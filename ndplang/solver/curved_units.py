@@ -68,8 +68,9 @@ def curved_units(program: Program) -> tuple[Floats, Floats]:
     for bound, sign in ((program.lower, 1), (program.upper, -1)):
         fit.add([(np.arange(width), 1.0)], bound, np.where(sign * bound > 0, _ALLOWED, _HINT))
     x, share = width + len(open_rows) + np.arange(count), 1 / (curves.power + 1)
-    terms = [(curves.columns, share), (x, -1.0), (x + count, 1 - share)]
-    fit.add(terms, curves.weight**share, _HINT)
+    fit.add(
+        [(curves.columns, share), (x, -1.0), (x + count, 1 - share)], curves.weight**share, _HINT
+    )
     logs = np.round(fit.solve())
 
     # In a row of integers alone, a step of 1 must stay clear of the tolerance.

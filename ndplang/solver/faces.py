@@ -89,10 +89,10 @@ class Faces:
         ending = self._both.solve()
         if ending is Ending.OPTIMAL:
             ending = self._both.refine(_WORTH_POLISHING)
-        elif ending is Ending.UNBOUNDED and (ray := self._both.ray()) is not None:
-            # Tangents can leave room that the curves do not, so the ray needs a real point.
-            if not program.curves or self._has_a_point():
-                raise Unbounded(ray[: program.width])
+        ray = self._both.ray() if ending is Ending.UNBOUNDED else None
+        # Tangents can leave room that the curves do not, so the ray needs a real point.
+        if ray is not None and (not program.curves or self._has_a_point()):
+            raise Unbounded(ray[: program.width])
         return self._both.point if ending is Ending.OPTIMAL else None
 
     def _has_a_point(self) -> bool:
