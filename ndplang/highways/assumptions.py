@@ -9,9 +9,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ndplang import files
 from ndplang.bundle import ASSUMPTIONS
 from ndplang.errors import DataError, Source, Span, suggest
+from ndplang.highways.changes import read_changes, unquoted
 
 Assumptions: TypeAlias = Any  # `assumptions.works.tax_share`, laid out as in the file
 
@@ -32,14 +32,14 @@ _MAY_BE_ZERO = re.compile(
 _SHARES = re.compile(r".*_shares?|trucks|buses|recreational|non_convex_gain")
 
 
-def load_assumptions(changes: Path | Mapping[str, Any] | None = None) -> Assumptions:
+def load_assumptions(
+    changes: Path | Mapping[str, Any] | None = None, notes: list[str] | None = None
+) -> Assumptions:
+    """`notes` receives the warnings."""
     defaults = tomllib.loads(ASSUMPTIONS.read_text(encoding="utf-8"))
     source = None
     if isinstance(changes, Path):
-        source = files.decode(
-            files.read_bytes(changes), files.display(changes), help="save it as UTF-8"
-        )
-        changes = _parsed(source)
+        source, changes = read_changes(changes, [] if notes is None else notes)
     merged = {section: dict(values) for section, values in defaults.items()}
     for section, values in (changes or {}).items():
         if section not in defaults or not isinstance(values, Mapping):
@@ -59,7 +59,7 @@ def load_assumptions(changes: Path | Mapping[str, Any] | None = None) -> Assumpt
                     else suggest(key, defaults[section], "keys")
                 )
                 raise DataError(f'[{section}] has no "{key}"', _place(source, key), help=hint)
-            merged[section][key] = value
+            merged[section][key] = unquoted(value)
 
     for section, values in merged.items():
         for key in values:  # an axis stands before its tables, so it is checked first
@@ -67,17 +67,6 @@ def load_assumptions(changes: Path | Mapping[str, Any] | None = None) -> Assumpt
                 hint = "`ndp roads --print-assumptions` shows what each one is"
                 raise DataError(f"{section}.{key} {problem}", _place(source, key), help=hint)
     return SimpleNamespace(**{name: _numbers(values) for name, values in merged.items()})
-
-
-def _parsed(source: Source) -> dict[str, Any]:
-    try:
-        return tomllib.loads(source.text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        line = re.search(r"line (\d+)", str(error))
-        hint = "write a heading such as [money], and under it lines such as `interest = 0.08`"
-        raise DataError(
-            f"{source.name} is not TOML: {error}", line and source.line(int(line[1])), help=hint
-        ) from None
 
 
 def _place(source: Source | None, key: str) -> Span | None:
@@ -99,7 +88,7 @@ def _problem(section: str, key: str, values: dict[str, Any], default: Any) -> st
     except ValueError:
         return "must have rows of one length"
     if array.dtype.kind not in "iuf":
-        return "must hold numbers"
+        return "must hold numbers, written like 1234.5 with no unit"
     shape = np.shape(default)
     if axes := _AXES.get(f"{section}.{key}"):
         shape = tuple(len(values[axis]) for axis in axes)

@@ -78,11 +78,11 @@ def roads(
         if assumptions is None or isinstance(assumptions, Mapping)
         else Path(assumptions)
     )
-    assumed = load_assumptions(changes)
+    notes: list[str] = []
+    assumed = load_assumptions(changes, notes)
     options = {
         name: value for name, value in (("encoding", encoding), ("decimal", decimal)) if value
     }
-    notes: list[str] = []
 
     def table(name: str, given: Any, key: str) -> Table:
         found = (

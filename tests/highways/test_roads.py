@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import ndplang
+from ndplang.highways.assumptions import load_assumptions
 from tests.support.places import ROOT
 
 DATA = ROOT / "data" / "tunisia"
@@ -82,6 +83,13 @@ def test_assumptions_override_only_what_they_name(ndp):
         ("[travel]\nspeeds = [1, 2, 3]", "speed_costs must have 3 numbers"),
         ("[capacity]\nideal = 0", "must be above 0"),
         ("[money\n", "is not TOML"),
+        ("", "a.toml is empty"),
+        (" \n\n", "a.toml is empty"),
+        ("[money]\ninterest = 0,06", "write a number like 0.08"),
+        ("[money]\ninterest = 6%", "no %"),
+        ("[money]\ninterest = '0,06'", "written like 1234.5"),
+        ("[money]\ninterest = 'inf'", "must be finite"),
+        ("[four_lane]\nenabled = True", "in small letters"),
     ],
 )
 def test_bad_assumptions(ndp, text, message):
@@ -89,6 +97,27 @@ def test_bad_assumptions(ndp, text, message):
     run = ndp("roads", DATA / "roads.csv", "--out", "out", "--assumptions", "a.toml")
     assert run.exit_code == 2
     assert message in run.stderr
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b'[money]\ninterest = "0.06"\n[works]\nlifetimes = ["9", 8, " 7 "]',
+        "[money]\ninterest\xa0=\u202f“0.06”\n[works]\nlifetimes = [9,\xa08, 7]\u200b".encode(),
+        b"```toml\n[money]\ninterest = 0.06\n[works]\nlifetimes = [9, 8, 7]\n```\n",
+        "# Coûts\n[money]\ninterest\xa0= 0.06\n[works]\nlifetimes = [9, 8, 7]".encode("cp1252"),
+    ],
+)
+def test_assumptions_as_typed_or_pasted(content):
+    Path("a.toml").write_bytes(content)
+    assumed = load_assumptions(Path("a.toml"))
+    assert (assumed.money.interest, list(assumed.works.lifetimes)) == (0.06, [9, 8, 7])
+
+
+def test_assumptions_that_set_nothing_are_pointed_out():
+    Path("a.toml").write_text("[money]\n# interest = 0.06\n")
+    (warning,) = ndplang.roads(DATA / "roads.csv", assumptions="a.toml").warnings
+    assert "a.toml sets nothing" in warning
 
 
 @pytest.mark.parametrize("name", ["tunisia", "tunisia_works"])
