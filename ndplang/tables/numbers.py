@@ -1,7 +1,9 @@
 """Numbers as a locale writes them, to plain ones. A cell that could be two numbers is never guessed."""
 
+import math
 import re
 
+from ndplang.core.labels import read_number
 from ndplang.tables.table import Table
 
 _DIGITS = str.maketrans(
@@ -32,6 +34,18 @@ class Stored(str):
     """A cell that a workbook holds as a number. It has no locale, whatever the texts beside it have."""
 
     __slots__ = ()
+
+
+def is_numeric(cell: str) -> bool:
+    """Would some locale read it as a number?"""
+    return not all(math.isnan(as_number(cell, mark)) for mark in _STYLES)
+
+
+def as_number(cell: str, decimal: str) -> float:
+    """What a cell means under one decimal mark, or NaN."""
+    if isinstance(cell, Stored) or (cell.isascii() and cell.isdigit()):
+        return float(cell)
+    return read_number(_read(cell.translate(_DIGITS), decimal) or cell.replace(".", "?"))
 
 
 class _Column:

@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,9 +25,16 @@ def split_sheet(path: Path) -> tuple[Path, str | None]:
 
 
 def read_table(
-    path: Path, keys: Sequence[str], options: Mapping[str, str], mention: Span | None = None
+    path: Path,
+    keys: Sequence[str],
+    options: Mapping[str, str],
+    mention: Span | None = None,
+    quoted: Container[str] = (),
 ) -> Table:
-    """`keys` are headers that the table must have. They tell its header row from a title."""
+    """`keys` are headers that the table must have. They tell its header row from a title.
+
+    A row whose key is among the model's `quoted` texts is never skipped as totals.
+    """
     decimal, separator = options.get("decimal"), options.get("separator")
     if decimal not in (None, ".", ","):
         raise DataError(f'decimal cannot be "{decimal}"', mention, help='write "." or ","')
@@ -52,7 +59,7 @@ def read_table(
         if is_tntp(source.text):
             return read_tntp(source)
         grid, separator = read_delimited(source, keys, separator)
-    table = grid.table(keys)
+    table = grid.table(keys, quoted)
     table.notes.extend(notes)
     normalise(table, separator, decimal)
     if table.is_matrix:

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 
 from ndplang.errors import DataError, Source, Span, suggest
 
+RECALCULATE = "open the workbook in a spreadsheet, recalculate it and save it"
+
 
 def header_key(header: str) -> str:
     """Headers match whatever their case, and with spaces for underscores."""
@@ -25,6 +27,8 @@ class Table:
     is_matrix: bool = False  # its last column takes the first name that it is asked for by
     # Columns that the file lacks, by header. Each is made when it is first asked for.
     added: dict[str, Callable[[], list[str]]] = field(default_factory=dict)
+    # By column: the error about its first formula that has no value, should the column be used.
+    unsaved: dict[int, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -55,6 +59,8 @@ class Table:
                 mention,
                 help=suggest(header, filter(None, self.headers), f"columns of {self.name}"),
             )
+        if found[0] in self.unsaved:
+            raise DataError(self.unsaved[found[0]], mention, help=RECALCULATE)
         if found[0] in self.ambiguous:
             cell, readings = self.ambiguous[found[0]]
             row = self.columns[found[0]].index(cell)

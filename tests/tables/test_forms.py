@@ -178,8 +178,8 @@ def test_a_mark_taken_from_other_columns_against_the_separator_is_announced(load
     [
         ("AM\n,A,B\nA,0,10\nB,7,0\n\nPM\n,A,B\nA,0,1\nB,2,0\n", 'no column "o"'),
         (
-            ",A,B,Razem\nA,0,10,10\nB,7,0,7\nRazem,7,10,17\n",
-            '"Razem" is the sum of the rows above it',
+            ",A,B,Yekun\nA,0,10,10\nB,7,0,7\nYekun,7,10,17\n",
+            '"Yekun" is the sum of the rows above it',
         ),
     ],
 )
