@@ -43,6 +43,7 @@ def compile_document(
     failed = sorted(failures, key=lambda s: (s.keyword != "check", s.span.start))
     raise_together([*errors, *filter(None, map(failures.get, failed))])
 
+    algebra.notes += compiler.evaluator.labels.warnings(compiler.evaluator.definitions.values())
     algebra.levels = [compiler.levels[level] for level in range(len(level_names))]
     for parts in (algebra.variables, algebra.constraints, algebra.outputs):
         parts.sort(key=_place_in_file)

@@ -12,7 +12,8 @@ from ndplang.compiler import arithmetic, logic, references, set_expressions, smo
 from ndplang.compiler.algebra import SEVERAL, Algebra
 from ndplang.compiler.frames import Frame
 from ndplang.compiler.functions import FUNCTIONS
-from ndplang.compiler.generators import expand
+from ndplang.compiler.generators import check_commas, expand
+from ndplang.compiler.label_checks import LabelChecks
 from ndplang.compiler.references import Definition
 from ndplang.compiler.sets import Set
 from ndplang.compiler.terms import Term
@@ -35,6 +36,7 @@ class Evaluator:
         self.declared = declared
         self.definitions: dict[str, Definition | Set] = {}
         self.root = Frame(self.pool)
+        self.labels = LabelChecks(self.pool)
         self.statement_name = ""  # terms are named after the statement that holds them
         self._term_counts: Counter[str] = Counter()
 
@@ -150,6 +152,7 @@ class Evaluator:
         if isinstance(node, tree.Range):
             members, owners = set_expressions.from_range(self, node, scope)
         elif isinstance(node, tree.Braces):
+            check_commas(self, node.items, frame)
             members, owners = set_expressions.from_braces(self, node, scope)
         else:
             return references.named_set(self, node, frame), None
@@ -217,6 +220,7 @@ def _column(evaluator: Evaluator, node: tree.Column, frame: Frame) -> Value:
 def _call(evaluator: Evaluator, node: tree.Call, frame: Frame) -> Value:
     name = node.name.text
     if name in FUNCTIONS and name not in evaluator.declared and name not in frame.names:
+        check_commas(evaluator, node.items, frame)
         return FUNCTIONS[name](evaluator, node, frame)
     raise references.not_a_function(evaluator, node, frame, FUNCTIONS)
 

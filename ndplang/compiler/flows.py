@@ -35,7 +35,9 @@ def compile_flow(
     replaced: set[str],
 ) -> Flow:
     (link,) = _clauses(statement, "link", least=1, most=1)
-    ends = np.concatenate([evaluator.label(item, frame).codes for item in link.items])
+    labels = [evaluator.label(item, frame) for item in link.items]
+    evaluator.labels.connected(labels)
+    ends = np.concatenate([end.codes for end in labels])
     # Numbering nodes by label keeps the answer independent of the order of rows.
     nodes = np.array(sorted(set(ends.tolist()), key=lambda c: _order(frame.pool.labels[c])), int)
     index = KeyIndex([nodes], len(nodes))
@@ -103,6 +105,8 @@ def _nodes(evaluator: Evaluator, node: Expression, frame: Frame, index: KeyIndex
     found = index.find([labels.codes])
     if (row := first(found < 0)) is not None:
         hint = "correct the label, or add a link to that node"
+        if twin := evaluator.labels.twin_among_nodes(int(labels.codes[row])):
+            hint = f"spell it like {twin}"
         raise evaluator.label_error(
             labels, row, "is a zone that no link touches", node, frame, hint
         )

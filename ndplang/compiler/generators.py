@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,10 +10,11 @@ import numpy as np
 from ndplang import limits
 from ndplang.compiler.frames import Frame
 from ndplang.compiler.logic import comparable_codes
-from ndplang.compiler.values import Members
+from ndplang.compiler.values import Members, Tuples
 from ndplang.core.arrays import Ints, combine, runs
 from ndplang.errors import LimitError, ModelError, NdpError, counted
 from ndplang.syntax import tree
+from ndplang.syntax.habits import FOR_FOR, ONE_FOR_EACH
 from ndplang.syntax.tree import Binder, Expression
 
 if TYPE_CHECKING:
@@ -35,6 +37,30 @@ def expand(evaluator: Evaluator, frame: Frame, clauses: tree.Clauses) -> tuple[F
             return _Expansion(evaluator, frame).as_written(steps)
         except LimitError:
             raise error from None
+
+
+def check_commas(evaluator: Evaluator, items: list[Expression], frame: Frame) -> None:
+    """In `e for a in A, b in B`, the comma makes `b in B` a further argument: true or false."""
+    for before, item in pairwise(items):
+        if not isinstance(before, tree.Generator):
+            continue
+        test = item.body if isinstance(item, tree.Generator) else item
+        if not isinstance(test, tree.Member):
+            continue
+        element, span = test.items[0], test.span
+        parts = element.items if isinstance(element, tree.Tuple) else [element]
+        is_bracketed = "(" in span.source.text[before.span.end : span.start]
+        if is_bracketed or not all(isinstance(part, tree.Name) for part in parts):
+            continue
+        names = element.names & item.names
+        if names & before.names or names - frame.names - evaluator.declared.keys():
+            raise ModelError(ONE_FOR_EACH, span, help=FOR_FOR)
+        note = (
+            f"`{span.text}` ({span.source.name}:{span.line}) is a test here, worth 1 or 0; put it "
+            f"in brackets if that is meant, and otherwise {FOR_FOR}"
+        )
+        if names and note not in evaluator.algebra.notes:
+            evaluator.algebra.notes.append(note)
 
 
 def _conjuncts(clause: Expression) -> list[Expression]:
@@ -162,10 +188,14 @@ class _Expansion:
             counts = np.full(size, own_frame.size)
             return np.zeros_like(counts), counts, np.arange(own_frame.size)
         columns: list[Ints] = []
+        outers, inners = Tuples([]), Tuples([])
         for test, (own, other) in joins.items():
             outer = self.evaluator.data(other, self.frame)
             inner = self.evaluator.data(own, own_frame)
             columns += map(np.concatenate, comparable_codes(outer, inner, test, self.frame.pool))
+            outers.parts.append(outer)
+            inners.parts.append(inner)
+        self.evaluator.labels.compared(outers, inners)
         codes = combine(columns)
         order = np.argsort(codes[size:], kind="stable")
         ordered = codes[size:][order]

@@ -69,6 +69,7 @@ def _equal(
         truths = [evaluator.as_truth(*pair, frame) for pair in zip(values, sides, strict=True)]
         return np.equal(truths[0], truths[1])
     codes = comparable_codes(values[0], values[1], test, frame.pool)
+    evaluator.labels.compared(values[0], values[1], is_join="!=" not in test.operators)
     return np.asarray(np.all([left == right for left, right in codes], axis=0))
 
 
@@ -89,11 +90,13 @@ def negate(evaluator: Evaluator, node: tree.Not, frame: Frame) -> Mask:
 def contains(evaluator: Evaluator, node: tree.Member, frame: Frame) -> Mask:
     element, collection = node.items
     members, owners = evaluator.set_for_each_row(collection, frame)
-    keys = key_codes(evaluator.data(element, frame), frame.pool)
+    value = evaluator.data(element, frame)
+    keys = key_codes(value, frame.pool)
     if not len(members):
         return np.zeros(frame.size, dtype=bool)
     if len(keys) != len(members.keys):
         raise _unlike(len(keys), len(members.keys), node)
+    evaluator.labels.compared(value, Members(members, np.arange(len(members))))
     if owners is None:
         return members.index.find(keys) >= 0
     return KeyIndex([owners, *members.keys], len(owners)).find([np.arange(frame.size), *keys]) >= 0

@@ -13,6 +13,7 @@ from ndplang.compiler.evaluator import Evaluator
 from ndplang.compiler.frames import Frame
 from ndplang.compiler.generators import expand
 from ndplang.compiler.sets import KeyIndex
+from ndplang.compiler.values import Labels
 from ndplang.core.arrays import Floats, Ints
 from ndplang.errors import DataError, ModelError
 from ndplang.syntax import tree
@@ -37,7 +38,8 @@ def compile_geography(
             )
             raise ModelError("a place is (x, y) or (x, y, name)", facts.span, help=hint)
         frame, _ = expand(evaluator, evaluator.root, list(clause.clauses))
-        found = KeyIndex([nodes], len(nodes)).find([evaluator.label(node, frame).codes])
+        placed = evaluator.label(node, frame)
+        found = KeyIndex([nodes], len(nodes)).find([placed.codes])
         is_same_network = (found >= 0).all() and len(found) == len(nodes)
         if _tables(links) & replaced and _tables(frame) - replaced and not is_same_network:
             stale = ", ".join(sorted(_tables(frame) - replaced))
@@ -45,6 +47,7 @@ def compile_geography(
                 f"the links were replaced but not the table {stale}, so its places are not used"
             )
             return unplaced
+        evaluator.labels.compared(placed, Labels(nodes), is_join=False)
         frame, found = frame[np.flatnonzero(found >= 0)], found[found >= 0]
         coordinates[found] = np.column_stack(
             [evaluator.finite(item, frame) for item in facts.items[:2]]

@@ -10,7 +10,7 @@ from ndplang import limits
 from ndplang.compiler.frames import Frame
 from ndplang.compiler.logic import concatenate
 from ndplang.compiler.sets import Set
-from ndplang.compiler.values import Members, key_codes
+from ndplang.compiler.values import Cells, Members, flattened, key_codes
 from ndplang.core.arrays import NO_INTS, Ints, first, first_appearances, runs
 from ndplang.core.labels import spell
 from ndplang.syntax import tree
@@ -43,6 +43,9 @@ def from_braces(evaluator: Evaluator, node: tree.Braces, frame: Frame) -> tuple[
         members = value.set[value.positions]
     else:
         members = Set(node.span.text, tuple(key_codes(value, frame.pool)))
+        cells = [leaf for leaf in flattened(value) if isinstance(leaf, Cells)]
+        if len(cells) == len(members.keys):
+            members.origins = tuple((leaf.sheet, leaf.column) for leaf in cells)
     distinct = first_appearances([owners, *members.keys])
     distinct = distinct[np.argsort(owners[distinct], kind="stable")]
     return members[distinct], owners[distinct]

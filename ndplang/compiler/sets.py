@@ -60,12 +60,17 @@ class Sheet:
     name: str
     table: Table
     pool: LabelPool
+    key: tuple[int, ...] = ()  # the positions of its key's columns
     _codes: dict[int, Ints] = field(default_factory=dict)
 
     def codes(self, column: int) -> Ints:
         if column not in self._codes:
             self._codes[column] = self.pool.from_texts(self.table.columns[column])
         return self._codes[column]
+
+    @property
+    def used_columns(self) -> list[int]:
+        return list(self._codes)
 
     def blank(self, row: int, column: int, mention: Span) -> DataError:
         return DataError(
@@ -85,6 +90,7 @@ class Set:
     sheet: Sheet | None = None
     rows: Ints | None = None
     headers: tuple[str, ...] = ()
+    origins: tuple[tuple[Sheet, int], ...] = ()  # the column that each of `keys` was drawn from
 
     def __len__(self) -> int:
         return len(self.keys[0])
@@ -96,7 +102,7 @@ class Set:
     def __getitem__(self, positions: Ints) -> Set:
         keys = tuple(key[positions] for key in self.keys)
         rows = None if self.rows is None else self.rows[positions]
-        return Set(self.name, keys, self.sheet, rows, self.headers)
+        return Set(self.name, keys, self.sheet, rows, self.headers, self.origins)
 
 
 def rows_of(sheet: Sheet, key: Sequence[Name]) -> Set:
@@ -117,4 +123,6 @@ def rows_of(sheet: Sheet, key: Sequence[Name]) -> Set:
             key[0].span.through(key[-1].span),
             help="give each row its own key, or add a column to the key",
         )
-    return Set(sheet.name, keys, sheet, np.arange(len(table)), tuple(name.text for name in key))
+    sheet.key = tuple(columns)
+    headers, origins = tuple(name.text for name in key), tuple((sheet, k) for k in columns)
+    return Set(sheet.name, keys, sheet, np.arange(len(table)), headers, origins)

@@ -21,6 +21,7 @@ from ndplang.core.names import Family
 from ndplang.core.program import INFINITE, LEADER
 from ndplang.errors import ModelError, Span
 from ndplang.syntax import tree
+from ndplang.syntax.parser import quoted_texts
 from ndplang.syntax.tree import Expression, Statement
 from ndplang.tables import gmns, reader
 
@@ -74,9 +75,8 @@ class StatementCompiler:
         if reader.is_path(supplied):
             self.algebra.inputs[name] = reader.split_sheet(Path(supplied))[0]
             mention = None if name in self.tables else statement.text.span
-            table = reader.read_table(
-                Path(supplied), [key.text for key in statement.key], options, mention
-            )
+            keys, quoted = [key.text for key in statement.key], quoted_texts(statement.span.source)
+            table = reader.read_table(Path(supplied), keys, options, mention, quoted)
         else:
             table = reader.from_columns(name, supplied)
         self.algebra.notes += table.notes

@@ -13,6 +13,9 @@ class Slip(NamedTuple):
 
 
 _CONSTRAINT = "write `subject to name: left <= right`"
+ONE_FOR_EACH = "each index of a generator has its own `for`"
+FOR_FOR = "write `for a in A for b in B`, with no comma"
+_NEXT_INDEX = r",\s*(\w+|\([\w\s,]+\))\s+in\b"
 SLIPS = [
     Slip(";", "statements do not end with a semicolon", 'delete the ";"'),
     Slip(
@@ -70,6 +73,21 @@ SLIPS = [
         "an index needs a name for its member",
         "write `[a in links]`",
         before=r"^(var|param|let|flow|subject\s+to)\s+\w+\s*\[\s*\w+\s*\Z",
+    ),
+    Slip(_NEXT_INDEX, ONE_FOR_EACH, FOR_FOR, before=r"\bfor\b"),
+    Slip(r",\s*for\b", ONE_FOR_EACH, FOR_FOR, before=r"\bfor\b"),
+    Slip(r"\w+", ONE_FOR_EACH, FOR_FOR, before=r"(?s)\bfor\b.*,\s*for\s*\Z"),
+    Slip(
+        r"[)},]|for\b",
+        ONE_FOR_EACH,
+        FOR_FOR,
+        before=rf"(?s)\bfor\b.*{_NEXT_INDEX}[^,]*\bif\b(?!.*\belse\b)",
+    ),
+    Slip(
+        r'[-/.\w][^],"\n]*(?=[],])',
+        "a header that is not a name goes in double quotes",
+        'write `table tolls["from node", "to-node"] from "tolls.csv"`',
+        before=r"^table\s+\w+\s*\[[^]]*\Z",
     ),
     Slip(
         r"\S+",
@@ -133,7 +151,7 @@ SLIPS = [
         before=r"^var\s+\w+\s*,\s*\Z",
     ),
     Slip(
-        r"\"",
+        r'"(?![^"\n]*")',
         "this text has no closing quote",
         "end it with a double quote on the same line",
         before=r"(\bfrom|[=(,{.\[])\s*\Z",

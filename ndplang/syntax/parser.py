@@ -73,6 +73,10 @@ def parse(source: Source) -> tree.Document:
     return document
 
 
+def quoted_texts(source: Source) -> set[str]:
+    return set(re.findall(r'#.*|["“”]([^"“”\n]*)["“”]', source.text)) - {""}
+
+
 def _require_shallow_brackets(source: Source) -> None:
     depth, most = 0, limits.NESTING.value
     for match in re.finditer(r'"[^"\n]*"|#.*|([(\[])|([)\]])', source.text):
@@ -170,6 +174,9 @@ class _TreeBuilder(Transformer_NonRecursive[Token, Any]):
         return parts
 
     options = index = arguments = names
+
+    def key(self, meta: Meta, parts: list[tree.Name | tree.Text]) -> Parts:
+        return [tree.Name(part.span, part.text) for part in parts]
 
     def option(self, meta: Meta, parts: Parts) -> tree.Option:
         return tree.Option(*parts)

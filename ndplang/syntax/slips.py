@@ -98,6 +98,9 @@ def _recognise(
         )
     if at_end:
         return ModelError("the model ends too soon", span, help=_describe(expected))
+    if quoted := re.compile(r'"[^"\n]*"').match(text, position):
+        place = Span(source, *quoted.span())
+        return ModelError(f"unexpected text {quoted[0]}", place, help=_describe(expected))
     if not word.isascii() and not word[0].isalnum():
         name = unicodedata.name(word, f"U+{ord(word):04X}").lower()
         return ModelError(f'unexpected character "{word}" ({name})', span, help="retype it")
