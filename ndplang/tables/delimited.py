@@ -16,6 +16,8 @@ _END = "\x1e"  # a last row that a quote left open would swallow
 def read_delimited(source: Source, keys: Sequence[str], separator: str | None) -> tuple[Grid, str]:
     """The grid, and the separator that it has."""
     text = source.text.rstrip("\x1a")
+    if "\0" in text or "\x1b" in text:  # a fixed-width export's padding, and a terminal's colours
+        text = re.sub(r"\x00+|\x1b\[[0-9;]*m", "", text)
     if declared := re.match(r'(?i)"?sep=(.)"?[,;\t]*(?=\n)', text):
         text, separator = text[declared.end() :], separator or declared[1]
     if separator in (None, '"', " "):

@@ -106,6 +106,8 @@ class Grid(NamedTuple):
         columns = [[row[k] if k < len(row) else "" for row in body] for k in range(width)]
         columns += [[""] * len(body)] * (len(headers) - width)
         table = Table(self.name, headers, columns, data.lines, self.source, data.notes)
+        if not body:
+            table.notes.append(f"{self.name} has a header and no rows")
         kept = set(data.lines) if self.unsaved else ()
         for (line, column), message in self.unsaved.items():
             if line in kept and column not in table.unsaved:

@@ -7,7 +7,8 @@ from ndplang.core.labels import read_number
 from ndplang.tables.table import Table
 
 _DIGITS = str.maketrans(
-    "０１２３４５６７８９٠١٢٣٤٥٦٧٨٩۰۱۲۳۴۵۶۷۸۹−–\xa0\u202f\u2009’٬", "0123456789" * 3 + "--   ''"
+    "０１２３４５６７８９٠١٢٣٤٥٦٧٨٩۰۱۲۳۴۵۶۷۸۹−–\xa0\u202f\u2009’٬．，－＋",
+    "0123456789" * 3 + "--   ''.,-+",
 )
 _NUMERIC = re.compile(r"[+-]?[0-9.,٫][0-9.,٫' ]*([eE][+-]?[0-9]+)?")
 _PLAIN = re.compile(r"[^,'\s\x80-\U0010ffff]*")

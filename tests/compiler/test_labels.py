@@ -107,9 +107,9 @@ def test_a_node_need_not_be_at_both_ends_nor_a_node_be_listed(warnings):
 
 def test_a_text_in_the_model_against_a_column(warnings):
     test = 'count(a for a in links if a.class == "gp")'
-    (warning,) = warnings(test, "link\n")
+    (warning,) = warnings(test, "link\nlane\n")
     assert '"GP" (links.csv, row 2, column "class") and "gp" (in the model)' in warning
-    assert warnings(test.replace("gp", "RN"), "link\n") == []
+    assert warnings(test.replace("gp", "RN"), "link\nlane\n") == []
 
 
 def test_many_lost_keys_are_counted(warnings):

@@ -159,6 +159,15 @@ def test_what_is_unclear_is_refused(error, content, message):
     assert message in error(MODEL, t=content)
 
 
+def test_wide_digits_and_what_a_terminal_leaves(solve):
+    content = "place,cost,size\n\x1b[32ma\x1b[0m,４．５,－１\nb\0\0,1\0,2\n"
+    assert dict(solve(MODEL, t=content)["v"]) == {"a": 3.5, "b": 3}
+
+
+def test_a_file_with_no_rows_is_pointed_out(load):
+    assert load(MODEL, t="place,cost,size\n").warnings == ["t.csv has a header and no rows"]
+
+
 def test_a_workbooks_numbers_have_no_locale(solve):
     book = openpyxl.Workbook()
     for row in (["place", "cost", "size"], ["a", 1.125, 0], ["b", "2,5", 0]):
