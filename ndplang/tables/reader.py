@@ -56,7 +56,7 @@ def read_table(
     else:
         hint = 'save it as "CSV UTF-8", or name its encoding: `with encoding = "cp1256"` (--encoding in ndp roads)'
         source = files.decode(content, name, options.get("encoding"), help=hint, notes=notes)
-        if is_tntp(source.text):
+        if is_tntp(source.text, keys):
             return read_tntp(source)
         grid, separator = read_delimited(source, keys, separator)
     table = grid.table(keys, quoted)

@@ -1,4 +1,8 @@
+from pathlib import Path
+
 import pytest
+
+from ndplang.tables.reader import read_table
 
 NET = """<NUMBER OF NODES> 5\t\t
 <FIRST THRU NODE> 3
@@ -43,3 +47,65 @@ def test_mistakes_are_placed(error, old, new, message):
     assert message in error(
         MODEL, net=NET.replace(old, new), trips=TRIPS.replace(old, new), nodes=NODES
     )
+
+
+def table_of(text, *keys):
+    Path("t.tntp").write_text(text)
+    return read_table(Path("t.tntp"), keys, {})
+
+
+def cell(table, header):
+    return table.columns[table.find(header)][0]
+
+
+@pytest.mark.parametrize("mark", ["\t", " "])
+@pytest.mark.parametrize("start", ["~", "", "<ORIGINAL HEADER>~"])
+def test_the_header_is_believed(start, mark):
+    names = "Init node|Term node|Length (ft)|Capacity|Free Flow Time|B|Power|Speed|critical_speed|lanes|grade"
+    header = start + names.replace("|", mark)
+    table = table_of(f"<NUMBER OF LINKS> 1\n{header} ;\n1 2 5 900 1 0 4 60 48 2 7 ;\n", "link")
+    wanted = {"length": "5", "capacity": "900", "critical_speed": "48", "lanes": "2", "grade": "7"}
+    assert {name: cell(table, name) for name in wanted} == wanted
+    assert (table.matches("toll"), table.notes) == ([], [])
+
+
+@pytest.mark.parametrize(
+    ("comment", "note"),
+    [
+        ("from to kapazitaet length fft b power", '"kapazitaet" is read as capacity'),
+        ("from to length in miles", "read in the usual order"),
+    ],
+)
+def test_a_doubtful_header_leaves_the_usual_order(comment, note):
+    table = table_of(f"<NUMBER OF LINKS> 1\n~ {comment}\n1 2 900 5 1 0 4 ;\n", "link")
+    assert (cell(table, "capacity"), cell(table, "length")) == ("900", "5")
+    assert note in table.notes[0]
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["", "NodeID   Xcoord   Ycoord\n", "NodeID\tXcoord\tYcoord\n", "~ nodes\n~ node x y ;\n"],
+)
+def test_node_files(header):
+    table = table_of(f"{header}1\t300\t-7.5\n2\t310\t710\n", "node")
+    assert (len(table), cell(table, "node"), cell(table, "y")) == (2, "1", "-7.5")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "<NUMBER OF LINKS> -1\n<END OF METADATA>\n\nTail \tHead \tVolume \tCost \t;\n\t1 \t2 \t30.5 \t0.5 \t;",
+        "<NUMBER OF LINKS> 1\n~ Tail Head : Volume : Cost ;\n1 2 : 30.5 : 0.5 ;",
+        "From To Volume Cost\n1 2 30.5 0.5",
+        "From \tTo \tVolume \tCost \n1 \t2 \t30.5 \t0.5 ",
+    ],
+)
+@pytest.mark.parametrize("keys", [("tail", "head"), ("from", "to")])
+def test_flow_files(text, keys):
+    table = table_of(text, *keys)
+    assert [cell(table, name) for name in (*keys, "volume", "cost")] == ["1", "2", "30.5", "0.5"]
+
+
+def test_delimited_text_with_such_headers_is_no_tntp():
+    table = table_of("from\tto\tvolume\nLe Kef\tTunis\t1 200\n", "from", "to")
+    assert (cell(table, "from"), cell(table, "volume")) == ("Le Kef", "1200")
