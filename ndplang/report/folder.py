@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +18,9 @@ from ndplang.report.spreadsheet import csv_bytes
 if TYPE_CHECKING:
     from ndplang.answers.result import Result
     from ndplang.api import Model
+
+# Windows takes these for devices, whatever their suffix.
+_DEVICES = ("con", "prn", "aux", "nul", *(p + n for p in ("com", "lpt") for n in "0123456789¹²³"))
 
 
 def json_text(content: Mapping[str, Any]) -> str:
@@ -36,24 +39,27 @@ def json_text(content: Mapping[str, Any]) -> str:
     return "{\n" + ",\n".join(lines) + "\n}"
 
 
+def _file_names(names: list[str], suffix: str) -> Iterator[str]:
+    """Distinct on every system: x and X are one file on Windows and macOS."""
+    taken = set(_DEVICES)
+    for name in names:
+        stem = name
+        while (folded := stem.upper().casefold()) in taken:
+            stem += "-"
+        taken.add(folded)
+        yield stem + suffix
+
+
 def _csv_files(model: Model) -> dict[str, Output]:
-    found: dict[str, Output] = {}
-    taken: set[str] = set()
-    for output in model._declared.outputs:
-        if output.family.name and output.family.keys:
-            stem = output.family.name
-            while stem.casefold() in taken:  # x and X are one file on Windows and macOS
-                stem += "-"
-            taken.add(stem.casefold())
-            found[f"{stem}.csv"] = output
-    return found
+    indexed = [o for o in model._declared.outputs if o.family.name and o.family.keys]
+    names = _file_names([output.family.name for output in indexed], ".csv")
+    return dict(zip(names, indexed, strict=True))
 
 
 def _geojson_files(model: Model) -> dict[str, Flow]:
-    placed = (
-        flow for flow in model._declared.flows if np.isfinite(flow.geography.coordinates).any()
-    )
-    return {f"{flow.family.name}.geojson": flow for flow in placed}
+    placed = [f for f in model._declared.flows if np.isfinite(f.geography.coordinates).any()]
+    names = _file_names([flow.family.name for flow in placed], ".geojson")
+    return dict(zip(names, placed, strict=True))
 
 
 def require_savable(model: Model, folder: Path) -> None:
