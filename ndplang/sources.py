@@ -15,6 +15,7 @@ from ndplang.bundle import bundled_models, opening_comment
 from ndplang.compiler.algebra import Algebra
 from ndplang.compiler.settings import read_setting
 from ndplang.errors import ModelError, suggest
+from ndplang.formats.aux_files import find_aux
 from ndplang.tables.reader import is_path
 
 _MPS_ENDINGS = (".mps", ".mps.gz")
@@ -37,6 +38,15 @@ class Origin(NamedTuple):
     def files(self) -> list[Path]:
         return [self.path, *([self.aux] if self.aux else [])]
 
+    @property
+    def aux_notice(self) -> str | None:
+        """An MPS file reads as another problem without its AUX file, so users are always told."""
+        if not self.is_mps:
+            return None
+        if self.aux:
+            return f"The follower is read from {files.display(self.aux)}."
+        return f"{files.display(self.path)} has no AUX file, so the model has no follower."
+
     def settings(self) -> dict[str, Any]:
         """As `result.json` records them. A table that had no file is null."""
         return {
@@ -45,6 +55,7 @@ class Origin(NamedTuple):
                 name: str(Path(table).absolute()) if is_path(table) else None
                 for name, table in self.tables.items()
             },
+            **({"aux": self.aux and str(self.aux.absolute())} if self.is_mps else {}),
         }
 
 
@@ -78,8 +89,7 @@ def locate(
         return origin
     if params or tables:
         raise ModelError("an MPS file has no params or tables to replace", help="leave them out")
-    beside = (path.with_name(stem + ending) for ending in (".aux", ".AUX", ".aux.gz"))
-    return origin._replace(aux=origin.aux or next(filter(os.path.isfile, beside), None))
+    return origin._replace(aux=origin.aux or find_aux(path))
 
 
 def _name(text: str) -> str:

@@ -22,6 +22,7 @@ from ndplang.formats.solver_files import SolverFile, read_solver_file
 from ndplang.rewrites.chain import Lowered
 
 _ADDED_BY_EXPORT = re.compile(r".*\.(dual|slack|tight)(~\w+)?|objective\.constant|.*~\w+\.\w{8}")
+_RANGE_PREFIXES = ("MPS_Rg", "Rg")  # of the column that Gurobi or CPLEX adds for a ranged row
 _SAME_MODEL = "is it for this model, with the same --set and --data?"
 
 Element = tuple[str, tuple[Any, ...]]  # a name and its index
@@ -33,6 +34,7 @@ class Solution(ABC):
     params: Mapping[str, Any] = field(default_factory=dict)
     tables: Mapping[str, Any] = field(default_factory=dict)
     piecewise: str | None = None
+    is_rounded: bool = False  # to six digits
 
     @abstractmethod
     def atom_values(self, lowered: Lowered) -> Floats:
@@ -101,10 +103,20 @@ class _OtherSolvers(Solution):
     file: SolverFile
 
     def atom_values(self, lowered: Lowered) -> Floats:
-        source, columns, omits_zeros = self.file
+        source, columns, omits_zeros, _, is_by_position = self.file
         names = [word.decode() for word in mps_names(lowered.program.names)]
-        for name in columns.keys() - set(names):
-            if not _ADDED_BY_EXPORT.fullmatch(name):
+        if is_by_position:  # every form starts with the model's own columns
+            if len(columns) < len(names):
+                message = (
+                    f"{self.name} has {len(columns):,} columns, but the model has {len(names):,}"
+                )
+                raise DataError(message, help=_SAME_MODEL)
+            columns = dict(zip(names, columns.values(), strict=False))
+        unknown = [n for n in columns.keys() - set(names) if not _ADDED_BY_EXPORT.fullmatch(n)]
+        rows = [word.decode() for word in mps_names(lowered.program.row_names)] if unknown else []
+        ranges = {prefix + row for row in rows for prefix in _RANGE_PREFIXES}
+        for name in sorted(unknown, key=lambda name: columns[name][1]):
+            if name not in ranges:
                 line = columns[name][1]
                 hint = suggest(name, names[:5000])
                 raise DataError(
@@ -127,7 +139,8 @@ class _OtherSolvers(Solution):
 def read_solution(path: Path) -> Solution:
     source = files.decode(files.read_bytes(path), files.display(path), help="save it as UTF-8")
     if not source.text.lstrip().startswith("{"):
-        return _OtherSolvers(source.name, file=read_solver_file(source))
+        file = read_solver_file(source)
+        return _OtherSolvers(source.name, is_rounded=file.is_rounded, file=file)
     try:
         return solution_of_result(json.loads(source.text), source.name)
     except (ValueError, RecursionError) as error:

@@ -103,6 +103,8 @@ def compile_(output: Path, form: str, big_m: float | None, pieces: int, **source
         click.echo(f"warning: {approximation_notice(pieces)}", err=True)
     if big_m is not None:
         click.echo("warning: a --big-m that is too small cuts off the optimum unnoticed", err=True)
+    if notice := model._origin.aux_notice:
+        click.echo(notice, err=True)
     click.echo(f"wrote {' and '.join(map(display, written))}")
 
 
@@ -123,9 +125,9 @@ def check(**source: Any) -> None:
 @click.command()
 @takes_a_model
 @click.argument("solution", type=PATH)
-@click.option("--tolerance", default=1e-6, show_default=True, help="Relative to each row's size.")
+@click.option("--tolerance", type=float, help="Relative to each row's size. [default: 1e-06]")
 @json_option
-def verify(solution: Path, tolerance: float, as_json: bool, **source: Any) -> None:
+def verify(solution: Path, tolerance: float | None, as_json: bool, **source: Any) -> None:
     """Check a result.json, or another solver's solution."""
     from ndplang.answers import verification
     from ndplang.answers.solutions import read_solution
@@ -137,6 +139,14 @@ def verify(solution: Path, tolerance: float, as_json: bool, **source: Any) -> No
     for name, path in source["tables"].items():
         if not isinstance(path, str):
             raise NdpError(f"the result's table {name} had no file", help=f"add --data {name}=PATH")
+    if tolerance is None:
+        tolerance = 1e-5 if recorded.is_rounded else 1e-6
+        if recorded.is_rounded:
+            echo_warnings(
+                [
+                    f"{recorded.name} has six digits, so the tolerance is 1e-05; `glpsol -w` writes all"
+                ]
+            )
     verdict = verification.verify(load_model(**source), recorded, tolerance)
     if as_json:
         echo_json(verdict.to_dict())

@@ -9,6 +9,7 @@ import numpy as np
 from ndplang.core.program import Program
 from ndplang.errors import NdpError, suggest
 from ndplang.files import Outputs, display, require_writable
+from ndplang.formats.aux_files import aux_files, can_be_named
 from ndplang.formats.mps_writer import MpsWriter
 from ndplang.formats.portable import portable
 from ndplang.rewrites.tangents import with_tangents
@@ -42,9 +43,14 @@ def export(
     has_aux = program.is_bilevel and form == "bilevel"
     if aux == path:
         raise NdpError(f"{display(path)} is a name for an AUX file", help="end it with .mps")
-    if not has_aux and aux.exists():
+    if has_aux and not can_be_named(path.name):
         raise NdpError(
-            f"{display(aux)} would be read along with this file, which has no follower",
+            f'an AUX file cannot name "{path.name}": its readers would take a part for a keyword',
+            help="choose a name with no spaces and no @",
+        )
+    if not has_aux and (stale := aux_files(path)):
+        raise NdpError(
+            f"{display(stale[0])} would be read along with this file, which has no follower",
             help="choose another name, or delete the AUX file",
         )
 

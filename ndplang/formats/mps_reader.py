@@ -11,10 +11,15 @@ from ndplang.errors import DataError, NdpError, Source, UnsupportedError, sugges
 
 _FIXED_FIELDS = [(1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61)]
 _SECTIONS = ("NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS")
-_BEYOND_LINEAR = (
-    *("SOS", "SETS", "QSECTION", "QMATRIX", "QUADOBJ", "QCMATRIX", "CSECTION", "INDICATORS"),
-    *("GENCONS", "PWLOBJ", "LAZYCONS", "USERCUTS"),
-)
+_BEYOND_LINEAR = {
+    **dict.fromkeys(["SOS", "SETS"], "SOS sets"),
+    **dict.fromkeys(["QSECTION", "QMATRIX", "QUADOBJ", "QCMATRIX"], "quadratic terms"),
+    **dict.fromkeys(["LAZYCONS", "USERCUTS", "DELAYEDROWS", "MODELCUTS"], "a pool of further rows"),
+    **dict.fromkeys(["PWLOBJ", "PWLNAM", "PWLCON"], "piecewise-linear terms"),
+    "CSECTION": "a cone",
+    "INDICATORS": "indicator constraints",
+    "GENCONS": "general constraints",
+}
 _OBJECTIVE = -1
 
 
@@ -77,13 +82,21 @@ class _Reader:
             word = words[0].upper()
             # Free format lets a data line start in the first column too.
             is_header = not line[0].isspace() and (
-                len(words) == 1 or section in ("", "NAME") or word in _SECTIONS[1:4]
+                len(words) == 1
+                or section in ("", "NAME")
+                or word in _SECTIONS[1:4]
+                or (word in _BEYOND_LINEAR and self._is_no_data(section, words))
             )
             if is_header and word == "ENDATA":
                 return self._finish()
             if is_header and word in _BEYOND_LINEAR:
-                hint = "ndplang reads linear and mixed-integer models; use the `bilevel` form"
-                raise self._error(f"a {word} section cannot be read", hint, UnsupportedError)
+                what = _BEYOND_LINEAR[word]
+                advice = "use the `bilevel` form" if what == "SOS sets" else "restate it in a model"
+                raise self._error(
+                    f"a {word} section cannot be read: it holds {what}",
+                    f"ndplang reads linear and mixed-integer MPS files; {advice}",
+                    UnsupportedError,
+                )
             if is_header and word in _SECTIONS:
                 section = word
                 if words[1:] and word in _SECTIONS[1:4]:
@@ -95,6 +108,11 @@ class _Reader:
             else:
                 self._line(section, words if section in _SECTIONS[1:4] else self.split(line))
         raise self._error("the file ends without ENDATA", "it may have been cut short")
+
+    def _is_no_data(self, section: str, words: list[str]) -> bool:
+        """`QSECTION goal` opens a section, but a column or a vector may have such a name too."""
+        names_a_row = words[1] == self._objective or words[1] in self.mps.rows
+        return section == "BOUNDS" or len(words) == 2 or not names_a_row
 
     def _line(self, section: str, words: list[str]) -> None:
         if (

@@ -3,6 +3,7 @@
 Lines are built a block at a time as a table of bytes, padded with zeros that are then dropped.
 """
 
+import os
 import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -130,4 +131,4 @@ class MpsWriter:
         yield b"@VARSEND\n@CONSTRSBEGIN\n"
         for block in _blocks(rows):
             yield _lines(self.rows[block])
-        yield f"@CONSTRSEND\n@NAME\n{self.title}\n@MPS\n{'_'.join(mps_file.split())}\n".encode()
+        yield f"@CONSTRSEND\n@NAME\n{self.title}\n@MPS\n".encode() + os.fsencode(mps_file) + b"\n"

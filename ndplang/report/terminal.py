@@ -50,6 +50,10 @@ def _fields(fields: dict[str, str]) -> str:
     return "\n".join(f"{name:<{width}}{value}" for name, value in fields.items())
 
 
+def _opening(model: Model) -> list[str | None]:
+    return [model.description, model._origin.aux_notice]
+
+
 def result_summary(result: Result) -> str:
     fields = {"status": result.status}
     if result.objective is not None:
@@ -60,7 +64,7 @@ def result_summary(result: Result) -> str:
         fields["worst case"] = _worst_case(result.worst_case, result.objective)
     fields["seconds"] = f"{result.seconds:.2f}"
     values = [] if result._atoms is None else _values(result._model._lowered.algebra, result._atoms)
-    return _paragraphs(result._model.description, _fields(fields), result.message, *values)
+    return _paragraphs(*_opening(result._model), _fields(fields), result.message, *values)
 
 
 def _worst_case(worst: WorstCase, objective: float | None) -> str:
@@ -122,7 +126,7 @@ def verdict_summary(verdict: Verdict) -> str:
         fields["follower"] = answers[verdict.followers_optimal]
     problems = "\n".join(f"- {problem}" for problem in verdict.problems[:_MOST_DECISIONS])
     values = _values(verdict._model._lowered.algebra, verdict._atoms)
-    return _paragraphs(verdict._model.description, _fields(fields), problems, *values)
+    return _paragraphs(*_opening(verdict._model), _fields(fields), problems, *values)
 
 
 def model_summary(model: Model) -> str:
@@ -145,4 +149,4 @@ def model_summary(model: Model) -> str:
             for stage, pairs, routes in reductions()
         }
         flows.append(f"Routes of {name}, after each reduction\n{_fields(stages)}")
-    return _paragraphs(_fields(fields), *flows)
+    return _paragraphs(model._origin.aux_notice, _fields(fields), *flows)
