@@ -69,6 +69,7 @@ class Program:
     def __init__(self, bounds, rows, objective):
         self.names, self.bounds, self.objective = list(bounds), dict(bounds), objective
         self.rows, self.curves, self.costs, self.capacities = {}, {}, {}, {}
+        self.closed = []
         for k, (body, low, high) in enumerate(rows):
             self._add_row(body, low, high, ("row", k))
         for atom, weight in objective.parts.items():
@@ -106,7 +107,7 @@ class Program:
             weight /= power(capacity.constant, p)
             self.curves[self._add_row(base)] = partial(power_shape, weight, p + 1, base.constant)
         else:
-            self._add_row(base, high=ZERO)
+            self.closed.append(self._add_row(base, high=ZERO))
 
     def solve(self):
         """An optimal point, or None if there is no point."""
@@ -120,7 +121,7 @@ class Program:
 
     def face(self, prefix):
         tableau = self.tableau
-        free = tableau.keep_optima(self.reduced, [*self.curves, *self.capacities])
+        free = tableau.keep_optima(self.reduced, [*self.curves, *self.capacities, *self.closed])
         names = {key: f"{prefix}:{k}" for k, key in enumerate(free)}
 
         def moved(key):
