@@ -75,7 +75,7 @@ def solve(program: Program, gap: float, clock: Clock, progress: Progress | None 
         (seconds, unscaled(value), unscaled(bound)) for seconds, value, bound in record.history
     ]
     point = _unscaled_point(scaling, record.point)
-    bound = unscaled(min(record.bound, record.value))
+    bound = unscaled(min(record.bound, record.value - np.nan_to_num(record.error, posinf=0.0)))
     return Outcome(
         status, point, bound, record.check, ray, record.nodes, history, record.is_polished
     )

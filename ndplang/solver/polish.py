@@ -237,7 +237,7 @@ class _Problem:
         lower[curves.columns[constant]] = upper[curves.columns[constant]] = point[
             curves.columns[constant]
         ]
-        priced = priced[~np.isin(tangents.curves[priced], constant)]
+        priced = priced[~self.has_fixed_c[tangents.curves[priced]]]
         owners, ratios = tangents.curves[priced], tangents.ratios[priced]
         pins = [
             curves.x[constant],

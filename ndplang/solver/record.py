@@ -42,6 +42,7 @@ class Record:
         self.point: Floats | None = None
         self.check: Check | None = None
         self.value, self.bound = np.inf, -np.inf
+        self.error = 0.0  # the most that `value` may be off, if a response in it is not exact
         self.cutoff = np.inf  # a bound from here up leaves nothing worth finding
         self.nodes = 0
         self.is_polished = False
@@ -70,7 +71,12 @@ class Record:
 
     @property
     def closed(self) -> bool:
-        return self.bound >= self.cutoff
+        return self.bound >= self.cutoff and self.is_exact
+
+    @property
+    def is_exact(self) -> bool:
+        """Is the value on record known to within the gap?"""
+        return self.point is None or self.error <= self.allowance(self.value)
 
     def improves(self, value: float) -> bool:
         return value < self.value - 1e-11 * (1 + abs(value))
@@ -85,7 +91,7 @@ class Record:
         point = self._tidied(point)
         return bool(np.isfinite(point).all()) and self.judge(point, self.clock).passed
 
-    def offer(self, point: Floats, clock: Clock | None = None) -> bool:
+    def offer(self, point: Floats, clock: Clock | None = None, error: float = 0.0) -> bool:
         """Keep a point if it is the best yet and passes the check."""
         point = self._tidied(point)
         value = float(self.program.cost @ point) if np.isfinite(point).all() else np.inf
@@ -93,7 +99,7 @@ class Record:
             return False
         verdict = self.judge(point, clock or self.clock)
         if verdict.passed:
-            self.point, self.check, self.value = point, verdict, value
+            self.point, self.check, self.value, self.error = point, verdict, value, error
             self.cutoff = value - self.allowance(value)
             self._note(always=True)
         return verdict.passed

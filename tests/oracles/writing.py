@@ -107,6 +107,8 @@ class Writer:
         if isinstance(term, Power):
             most = int(10 / term.data)
             steps = min(max(steps, -most), most)
+            while 2 * steps * term.data % 1:  # the factor must be a whole power of two
+                steps -= 1 if steps > 0 else -1
             base = self._sum(first * Decimal(4) ** -steps)
             return Decimal(2) ** int(2 * steps * term.data), f"({base})^{number(term.data)}"
         unit = Decimal(4) ** steps

@@ -67,7 +67,9 @@ class Responder:
             if any(new is not old for new, old in zip(exact, responses, strict=True)):
                 found = self._answer(known.point, exact)
         if found.point is not None:
-            self.record.offer(found.point)
+            self.record.offer(
+                found.point, error=float(self.program.cost @ found.point) - found.bound
+            )
         return found.bound
 
     def estimate(self, decision: Floats) -> Floats | None:
