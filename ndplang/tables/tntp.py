@@ -27,7 +27,7 @@ def is_tntp(text: str, keys: Sequence[str]) -> bool:
         if wanted <= set(map(header_key, re.split("[\t;]", line))) or "," in line:
             return False  # delimited text, which has what is asked for
         if kind_of(read_header(line)) in ("nodes", "flows"):
-            return not re.search(r";\s*\S", line)
+            return True
         if not line.startswith("~"):
             return wanted == {"node"} and bool(_NODE_ROW.fullmatch(line))
     return False
@@ -74,7 +74,8 @@ def _rows(source: Source, lines: Lines, least: int, most: int) -> list[list[str]
     rows = [text.split() for _, text in lines]
     for (number, _), row in zip(lines, rows, strict=True):
         if len(row) != len(rows[0]) or not least <= len(row) <= most:
-            wanted = len(rows[0]) if least <= len(rows[0]) <= most else f"{least} to {most}"
+            allowed = least if least == most else f"{least} to {most}"
+            wanted = len(rows[0]) if least <= len(rows[0]) <= most else allowed
             raise _error(source, number, f"there are {len(row)} values", f"each row needs {wanted}")
     return rows
 

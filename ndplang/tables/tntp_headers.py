@@ -36,7 +36,7 @@ Header = list[tuple[str | None, str]]  # each column's usual name, if it has one
 
 def read_header(line: str) -> Header:
     """Names may hold spaces, and spaces alone may separate them, so known ones are taken whole."""
-    text = re.sub(r"\([^)]*\)|\[[^]]*\]|[~;:]", " ", line.lower())
+    text = re.sub(r"\([^)]*\)|\[[^]]*\]|[~:]", " ", line.partition(";")[0].lower())
     header: Header = []
     for field in filter(None, map(str.strip, text.split("\t"))):
         words = _words(" ".join(field.split()))

@@ -74,6 +74,7 @@ def test_dir_flag_counts_only_where_directed_is_blank():
         ("soft", "", 10),
         ("walk;AUTO", "", 1),
         ("ALL", "", 1),
+        ("Auto.", "", 1),
         ("NaN", "", 1),
         ("traffic", "", 1),
     ],

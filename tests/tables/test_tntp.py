@@ -63,7 +63,9 @@ def cell(table, header):
 def test_the_header_is_believed(start, mark):
     names = "Init node|Term node|Length (ft)|Capacity|Free Flow Time|B|Power|Speed|critical_speed|lanes|grade"
     header = start + names.replace("|", mark)
-    table = table_of(f"<NUMBER OF LINKS> 1\n{header} ;\n1 2 5 900 1 0 4 60 48 2 7 ;\n", "link")
+    table = table_of(
+        f"<NUMBER OF LINKS> 1\n{header} ; a remark\n1 2 5 900 1 0 4 60 48 2 7 ;\n", "link"
+    )
     wanted = {"length": "5", "capacity": "900", "critical_speed": "48", "lanes": "2", "grade": "7"}
     assert {name: cell(table, name) for name in wanted} == wanted
     assert (table.matches("toll"), table.notes) == ([], [])

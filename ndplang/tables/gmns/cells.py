@@ -1,5 +1,6 @@
 """A GMNS table's columns as arrays. Most of them may be absent, or partly blank."""
 
+import unicodedata
 from collections.abc import Callable
 from typing import Any
 
@@ -35,12 +36,16 @@ def labels(table: Table, header: str) -> list[Label]:
     return mapped(table, header, read_label)
 
 
+def _word(cell: str) -> str:
+    return header_key(unicodedata.normalize("NFKC", cell)).rstrip(".")
+
+
 def words(table: Table, header: str) -> list[str]:
-    return mapped(table, header, header_key)
+    return mapped(table, header, _word)
 
 
 def where(table: Table, header: str, test: Callable[[str], object]) -> Mask:
-    return np.array(mapped(table, header, lambda cell: bool(test(header_key(cell)))), dtype=bool)
+    return np.array(mapped(table, header, lambda cell: bool(test(_word(cell)))), dtype=bool)
 
 
 def numbers(table: Table, header: str) -> Floats:

@@ -60,7 +60,7 @@ class Networks:
 
     def _related(self, folder: Path | None, kind: str) -> Table | None:
         """The model's own table of nodes comes before a file that merely lies there."""
-        if kind == "node" and (own := _nearest(self._nodes, folder)):
+        if kind == "node" and (own := _nearest(self._nodes, folder)) is not None:
             return own
         if folder is None:
             return None

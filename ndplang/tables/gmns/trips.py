@@ -83,7 +83,7 @@ class Trips:
 
     @cached_property
     def _centres(self) -> tuple[Table, dict[Label, Label]]:
-        if not (nodes := self._related("node")):
+        if (nodes := self._related("node")) is None:
             raise DataError(
                 f"the zones of {self.table.name} need a table of nodes",
                 help="put node.csv beside it, or declare a table with node_id and zone_id above it",

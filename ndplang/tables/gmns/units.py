@@ -46,11 +46,12 @@ class Units(NamedTuple):
 
 
 def _stated(config: Table | None, header: str, known: tuple[Unit, ...]) -> Unit | None:
-    word = cells.words(config, header)[0].rstrip(".") if config else ""
+    words = cells.words(config, header) if config else []
+    word = next(filter(None, words), "")
     unit = next((unit for unit in known if re.fullmatch(unit.spellings, word)), None)
     if config and word and not unit:
         wanted = f"one of {', '.join(unit.name for unit in known)}"
-        cells.refuse(config, header, np.ones(1, dtype=bool), wanted)
+        cells.refuse(config, header, np.array(words) == word, wanted)
     return unit
 
 
@@ -94,7 +95,7 @@ def _measured(
 def find_units(links: Table, config: Table | None, starts: Floats, ends: Floats) -> Units:
     """`starts` and `ends` hold each link's coordinates."""
     stated, speed = _stated(config, "long_length", _LENGTHS), _stated(config, "speed", _SPEEDS)
-    crs = cells.words(config, "crs")[0] if config else ""
+    crs = "".join(config.columns[k][-1] for k in config.matches("crs")).lower() if config else ""
     lengths, is_osm = cells.numbers(links, "length"), cells.has(links, "osm_way_id")
     is_imperial = speed.name in ("mph", "ft/s") if speed else stated in (FEET, MILES)
     likely = [FEET, MILES, METRES, KILOMETRES] if is_imperial else list(_LENGTHS)
