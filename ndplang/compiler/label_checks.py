@@ -109,22 +109,19 @@ class LabelChecks:
 
     def _twins(self, sides: Sequence[_Side], outcome: str, across: bool) -> Iterator[str]:
         """With `across`, a name must be on both sides for its spellings to matter."""
-        if across and not all(map(self._plain, sides)):
-            return
-        forms = {code: form for side in sides for code, form in self._plain(side).items()}
-        if len(set(forms.values())) == len(forms):
-            return
-        shared = set.intersection(*(set(self._plain(side).values()) for side in sides))
+        each = sorted(map(self._plain, sides), key=len)
+        if across:
+            shared = set(each[0].values()).intersection(each[1].values())
+            each = [{c: form for c, form in own.items() if form in shared} for own in each]
+        forms = {code: form for own in each for code, form in own.items()}
         firsts: dict[str, int] = {}
         pairs = [
             (firsts[form], code)
             for code, form in forms.items()
-            if firsts.setdefault(form, code) != code
-            and (form in shared or not across)
-            and not {firsts[form], code} <= self._named
+            if firsts.setdefault(form, code) != code and not {firsts[form], code} <= self._named
         ]
         self._named.update(code for pair in pairs for code in pair)
-        for one, other in pairs[:_MOST_SHOWN]:
+        for one, other in map(sorted, pairs[:_MOST_SHOWN]):
             yield (
                 f"{self._placed(one, sides)} and {self._placed(other, sides)} differ only in case, "
                 f"accents or punctuation, and {outcome}; spell them alike if they are the same"

@@ -10,7 +10,7 @@ _ACCENTS = re.compile("[\u0300-\u036f\u0591-\u05c7\u0640\u064b-\u065f\u0670]")
 _STROKES = str.maketrans({"ł": "l", "ø": "o", "đ": "d", "ı": "i", "œ": "oe", "æ": "ae"})
 _SIGNS = "\\x00-\\x1d\\x1f !\"'(),./:;?\\[\\]_`\\-\u2010-\u201f«»·،。、"
 # A sign between digits tells 1-23 from 12-3, and a leading minus often marks the way back.
-_SEPARATOR = re.compile(rf"(?<=\d)[{_SIGNS}]+(?=\d)")
+_SEPARATOR = re.compile(rf"[{_SIGNS}](?<=\d.)[{_SIGNS}]*(?=\d)", re.DOTALL)
 _PUNCTUATION = re.compile(rf"[{_SIGNS}]+")
 
 
