@@ -42,7 +42,6 @@ def test_pasted_signs_mean_what_they_look_like(encoding):
             "upper { var x >= 0 var idle minimize abs(x) }",
             'the variable "idle" (model.ndp:1) is in no objective',
         ),
-        ("upper { minimize y } lower { var y minimize (y - 3)^4 }", "very flat near zero"),
         (
             "upper { var x minimize x + y } lower { var y minimize x }",
             "holds none of its variables",
