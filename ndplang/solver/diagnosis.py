@@ -43,6 +43,11 @@ def explain(program: Program, outcome: driver.Outcome, clock: Clock) -> str | No
         return f"Interrupted. {found}"
     if not clock.remaining:
         return f"The time limit was reached. {found}"
+    if not outcome.is_exact:
+        return (
+            "A smooth follower's response could not be placed exactly, and the objective depends on "
+            "where it lies. Allow a wider gap, make the model smaller, or choose units near 1."
+        )
     if not all(
         program.integer[program.deciding_columns(k)].all() for k in program.curved_followers
     ):

@@ -43,6 +43,7 @@ class Outcome(NamedTuple):
     nodes: int
     history: list[tuple[float, float, float]]
     is_polished: bool  # the point is the exact optimum of a convex program with curves
+    is_exact: bool  # its responses are known well enough for the gap
 
 
 def solve(program: Program, gap: float, clock: Clock, progress: Progress | None = None) -> Outcome:
@@ -77,7 +78,15 @@ def solve(program: Program, gap: float, clock: Clock, progress: Progress | None 
     point = _unscaled_point(scaling, record.point)
     bound = unscaled(min(record.bound, record.value - np.nan_to_num(record.error, posinf=0.0)))
     return Outcome(
-        status, point, bound, record.check, ray, record.nodes, history, record.is_polished
+        status,
+        point,
+        bound,
+        record.check,
+        ray,
+        record.nodes,
+        history,
+        record.is_polished,
+        record.is_exact,
     )
 
 

@@ -35,6 +35,17 @@ class Unsolved(RuntimeError):
     """A value was read from an LP that has no optimum to show. That is a fault of the caller's."""
 
 
+class _Threads:
+    count = 0  # lets HiGHS choose, and share the threads of a caller that uses HiGHS too
+
+
+def use_one_thread() -> None:
+    """For a process that shares the machine with others like it."""
+    if _Threads.count != 1:
+        _Threads.count = 1
+        highspy.Highs.resetGlobalScheduler(True)  # or HiGHS refuses to change the count
+
+
 def _out_of_range() -> UnsupportedError:
     return UnsupportedError(
         "the model's numbers span more than HiGHS can take, even after scaling",
@@ -51,7 +62,8 @@ class _Model:
             raise _out_of_range()
         highs: Any = highspy._core._Highs()  # the plain class costs less to make and to call
         self._highs = highs
-        self._set(output_flag=False, small_matrix_value=1e-12, large_matrix_value=1e19)
+        self._set(output_flag=False, threads=_Threads.count)
+        self._set(small_matrix_value=1e-12, large_matrix_value=1e19)
         self._set(primal_feasibility_tolerance=TOLERANCE, dual_feasibility_tolerance=TOLERANCE)
         matrix = rows.matrix
         # HiGHS will not look at the rows of a model with no columns, so there is always a spare.

@@ -16,6 +16,7 @@ from ndplang.errors import NdpError
 from ndplang.report.decisions import decisions_of
 from ndplang.report.folder import side_files
 from ndplang.report.links import links_of
+from ndplang.solver.highs import use_one_thread
 
 
 class Study(NamedTuple):
@@ -61,6 +62,7 @@ def failure(message: str) -> Solved:
 
 
 def solve_scenario(study: Study, settings: Mapping[str, str]) -> Solved:
+    use_one_thread()
     try:
         with files.through(study.contents, is_complete=True):
             model = ndplang.load(
