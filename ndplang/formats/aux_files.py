@@ -15,9 +15,9 @@ _MPS_LINE = re.compile(r"^\s*@MPS\s+(\S.*)", re.MULTILINE)
 _KEYWORD = re.compile(r"@|(^|\s)(N|M|LC|LR|LO|OS|IC|IB)\s|[\r\n]|^\s")
 
 
-def can_be_named(name: str) -> bool:
-    """MibS reads an AUX file word by word, the name after `@MPS` included."""
-    return not _KEYWORD.search(name if re.search(r"\s", name) else name[:1])
+def name_in_aux(name: str) -> str:
+    """MibS reads an AUX file word by word, so a name that holds a keyword has its words joined."""
+    return "_".join(name.split()) if _KEYWORD.search(name) else name
 
 
 def _text(path: Path) -> str:
@@ -37,7 +37,7 @@ def _is_for(aux: Path, mps: Path) -> bool:
     return name.removesuffix(".gz") == mps.name.removesuffix(".gz")
 
 
-def aux_files(mps: Path) -> list[Path]:
+def _aux_files(mps: Path) -> list[Path]:
     """The one that shares the file's name, or else all in its folder that say they are for it."""
     stem = _stem(mps.name)
     for start in (stem, mps.name):
@@ -56,7 +56,7 @@ def _has_own(aux: Path) -> bool:
 
 
 def find_aux(mps: Path) -> Path | None:
-    found = aux_files(mps)
+    found = _aux_files(mps)
     if len(found) > 1:
         raise DataError(
             f"{listed([aux.name for aux in found])} are all AUX files for {files.display(mps)}",

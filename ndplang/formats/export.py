@@ -9,7 +9,7 @@ import numpy as np
 from ndplang.core.program import Program
 from ndplang.errors import NdpError, suggest
 from ndplang.files import Outputs, display, require_writable
-from ndplang.formats.aux_files import aux_files, can_be_named
+from ndplang.formats.aux_files import name_in_aux
 from ndplang.formats.mps_writer import MpsWriter
 from ndplang.formats.portable import portable
 from ndplang.rewrites.tangents import with_tangents
@@ -43,14 +43,9 @@ def export(
     has_aux = program.is_bilevel and form == "bilevel"
     if aux == path:
         raise NdpError(f"{display(path)} is a name for an AUX file", help="end it with .mps")
-    if has_aux and not can_be_named(path.name):
+    if not has_aux and aux.exists():
         raise NdpError(
-            f'an AUX file cannot name "{path.name}": its readers would take a part for a keyword',
-            help="choose a name with no spaces and no @",
-        )
-    if not has_aux and (stale := aux_files(path)):
-        raise NdpError(
-            f"{display(stale[0])} would be read along with this file, which has no follower",
+            f"{display(aux)} would be read along with this file, which has no follower",
             help="choose another name, or delete the AUX file",
         )
 
@@ -71,7 +66,7 @@ def export(
         text = writer.mps(comments, pairs)
         outputs.write(path, _gzipped(text) if packed else text)
         if has_aux:
-            outputs.write(aux, writer.aux(path.name))
+            outputs.write(aux, writer.aux(name_in_aux(path.name)))
     return [path, aux] if has_aux else [path]
 
 

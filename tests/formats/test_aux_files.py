@@ -55,10 +55,10 @@ def test_an_export_names_its_own_file_and_picks_up_no_stale_follower():
     model.write("my plan.mps")
     assert Path("my plan.aux").read_text().endswith("@MPS\nmy plan.mps\n")
     assert ndplang.load("my plan.mps").solve().objective == pytest.approx(-12)
-    with pytest.raises(ndplang.NdpError, match="keyword"):
-        model.write("plan N 2.mps")
-    Path("m.txt").write_text(OLDER)
-    with pytest.raises(ndplang.NdpError, match=r"m\.txt would be read"):
+    model.write("plan N 2.mps")
+    assert ndplang.load("plan N 2.mps").solve().objective == pytest.approx(-12)
+    Path("m.aux").write_text(OLDER)
+    with pytest.raises(ndplang.NdpError, match=r"m\.aux would be read"):
         model.write("m.mps", form="milp")
 
 
