@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import ndplang
 from ndplang import files
-from ndplang.compiler.lints import likely_slips
+from ndplang.answers.sources import Origin, locate, read_model
+from ndplang.compiler.lints import lint
 from ndplang.errors import NdpError
 from ndplang.rewrites.chain import Lowered, lower, with_flow_rows
-from ndplang.sources import Origin, locate, read_model
 
 if TYPE_CHECKING:
     from ndplang.answers.result import Result
@@ -73,7 +73,7 @@ class Model:
     @cached_property
     def warnings(self) -> list[str]:
         """What the compiler has to say that is no error."""
-        return [*self._lowered.algebra.notes, *likely_slips(self._declared, self._lowered.program)]
+        return [*self._lowered.algebra.notes, *lint(self._declared, self._lowered.program)]
 
     def solve(
         self,

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ndplang.compiler.algebra import Algebra
+from ndplang.core.algebra import Algebra
 from ndplang.core.arrays import Floats
 from ndplang.core.labels import Label, read_label
 from ndplang.core.names import Family

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 from ndplang.answers.result import Result, finite_or_none, named_values
 from ndplang.answers.verification import broken_rows
 from ndplang.answers.worst_case import find_worst_case
+from ndplang.core.clock import Clock
 from ndplang.core.program import LEADER
 from ndplang.solver import driver
-from ndplang.solver.clock import Clock
 from ndplang.solver.diagnosis import explain
-from ndplang.solver.record import SMALLEST_GAP
+from ndplang.solver.incumbent import SMALLEST_GAP
 
 if TYPE_CHECKING:
     from ndplang.api import Model

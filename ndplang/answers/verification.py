@@ -11,19 +11,19 @@ import numpy as np
 
 from ndplang.answers.result import FORMAT, Values, finite_or_none, named_values, values_as_json
 from ndplang.answers.solutions import Solution
-from ndplang.compiler.algebra import Algebra, Constraint, Flow, Level, free_variable
 from ndplang.core.affine import Affine
+from ndplang.core.algebra import Algebra, Constraint, Flow, Level, free_variable
 from ndplang.core.arrays import Floats, group_max
+from ndplang.core.clock import Clock
 from ndplang.core.names import Family
 from ndplang.core.program import LEADER
+from ndplang.core.tolerance_scale import ToleranceScale, excess
 from ndplang.errors import NdpError, UnsupportedError
+from ndplang.lp.scaling import equilibrate
 from ndplang.rewrites import chain
 from ndplang.rewrites.assemble import assemble
 from ndplang.rewrites.fixed_leader import followers_alone, own_objective, paid_curves
 from ndplang.solver import driver
-from ndplang.solver.clock import Clock
-from ndplang.solver.scaling import equilibrate
-from ndplang.solver.yardstick import Yardstick, excess
 
 if TYPE_CHECKING:
     from ndplang.api import Model
@@ -96,16 +96,16 @@ def broken_rows(model: Model, atoms: Floats) -> list[str]:
     return list(_Judge(model._declared, model._lowered.algebra, atoms, 1e-6).rows())
 
 
-def _yardstick(declared: Algebra, atom_count: int) -> Yardstick:
+def _scale(declared: Algebra, atom_count: int) -> ToleranceScale:
     plain = declared.copy()
     for term in plain.terms:
         plain.variables.append(free_variable(term.family, term.atoms))
     atoms = np.concatenate([np.arange(0), *(variable.atoms for variable in plain.variables)])
     scaling = equilibrate(assemble(plain))
-    yardstick = Yardstick(np.zeros(atom_count, dtype=bool), np.ones(atom_count))
-    yardstick.integer[atoms] = scaling.program.integer
-    yardstick.resolution[atoms] = np.minimum(1.0, scaling.column_units)
-    return yardstick
+    scale = ToleranceScale(np.zeros(atom_count, dtype=bool), np.ones(atom_count))
+    scale.integer[atoms] = scaling.program.integer
+    scale.resolution[atoms] = np.minimum(1.0, scaling.column_units)
+    return scale
 
 
 class _Judge:
@@ -113,19 +113,19 @@ class _Judge:
         self, declared: Algebra, algebra: Algebra, given: Floats, tolerance: float
     ) -> None:
         self.declared, self.algebra, self.tolerance = declared, algebra, tolerance
-        self.yardstick = _yardstick(declared, algebra.atom_count)
-        near = self.yardstick.integer & (np.abs(given - np.round(given)) <= 10 * tolerance)
+        self.scale = _scale(declared, algebra.atom_count)
+        near = self.scale.integer & (np.abs(given - np.round(given)) <= 10 * tolerance)
         self.atoms = algebra.with_terms(np.where(near, np.round(given), given))
-        self.sizes = self.yardstick.sizes(self.atoms)
+        self.sizes = self.scale.sizes(self.atoms)
         for term in algebra.terms:  # a term near zero may be the difference of large numbers
-            inside = self.yardstick.row_sizes(term.arguments.matrix(len(given)), self.sizes)
+            inside = self.scale.row_sizes(term.arguments.matrix(len(given)), self.sizes)
             largest = group_max(term.owners, inside, len(term.atoms))
             self.sizes[term.atoms] = largest * term.steepness(self.atoms)
 
     def _misses(self, family: Family, body: Affine, lower: Floats, upper: Floats) -> Iterator[str]:
         values = body.at(self.atoms)
         misses = excess(values, lower, upper)
-        sizes = self.yardstick.row_sizes(body.matrix(len(self.atoms)), self.sizes)
+        sizes = self.scale.row_sizes(body.matrix(len(self.atoms)), self.sizes)
         failing = np.flatnonzero(~(misses <= self.tolerance * sizes))
         for row in failing[:_MOST_PER_STATEMENT]:
             way = "above" if values[row] > upper[row] else "below"
@@ -194,7 +194,7 @@ class _Judge:
                 yield f'the follower "{name}" has no best response: it can gain without end'
                 continue
             weights = own.matrix(len(best)).toarray()[0]
-            if self.yardstick.gain(weights, self.atoms, best, self.sizes) > self.tolerance:
+            if self.scale.gain(weights, self.atoms, best, self.sizes) > self.tolerance:
                 here, there = (sense * objective.at(point)[0] for point in (self.atoms, best))
                 yield (
                     f'the follower "{name}" is not at a best response: its objective is '
@@ -209,8 +209,8 @@ class _Judge:
         for term in paid_curves(self.algebra, [level]):
             x = term.arguments[np.arange(0, len(term.owners), 2)]
             here, there = x.at(self.atoms), x.at(best)
-            sizes = np.maximum(self.sizes, self.yardstick.sizes(best))
-            sizes = self.yardstick.row_sizes(x.matrix(len(best)), sizes) + np.abs(x.constant)
+            sizes = np.maximum(self.sizes, self.scale.sizes(best))
+            sizes = self.scale.row_sizes(x.matrix(len(best)), sizes) + np.abs(x.constant)
             for k in np.flatnonzero(
                 np.abs(here - there) > _PLACE * self.tolerance * sizes
             ).tolist():

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from ndplang.answers.result import Values, finite_or_none, named_values, values_as_json
-from ndplang.compiler.algebra import Algebra
 from ndplang.core.affine import Affine
+from ndplang.core.algebra import Algebra
 from ndplang.core.arrays import Floats
+from ndplang.core.clock import Clock
 from ndplang.core.names import Family
 from ndplang.core.program import LEADER
 from ndplang.errors import NdpError, listed
 from ndplang.rewrites.chain import lower
 from ndplang.rewrites.fixed_leader import followers_alone, own_objective, paid_curves
 from ndplang.solver import driver
-from ndplang.solver.clock import Clock
 
 _BROKEN = 1e-6
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from ndplang import limits
-from ndplang.compiler.algebra import Algebra, Constraint, Output, Variable
 from ndplang.compiler.evaluator import Evaluator
 from ndplang.compiler.outline import outline, uses
 from ndplang.compiler.settings import setting_errors
 from ndplang.compiler.statements import StatementCompiler
+from ndplang.core.algebra import Algebra, Constraint, Output, Variable
 from ndplang.errors import NdpError, raise_together
 from ndplang.syntax.tree import NODES_PER_LEVEL, Document, Statement
 

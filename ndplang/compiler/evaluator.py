@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 
 from ndplang.compiler import arithmetic, logic, references, set_expressions, smooth
-from ndplang.compiler.algebra import SEVERAL, Algebra
 from ndplang.compiler.frames import Frame
 from ndplang.compiler.functions import FUNCTIONS
 from ndplang.compiler.generators import check_commas, expand
 from ndplang.compiler.label_checks import LabelChecks
 from ndplang.compiler.references import Definition
 from ndplang.compiler.sets import Set
-from ndplang.compiler.terms import Term
 from ndplang.compiler.values import Cells, Labels, Tuples, Value, flattened
 from ndplang.core.affine import Affine
+from ndplang.core.algebra import SEVERAL, Algebra
 from ndplang.core.arrays import Floats, Ints, Mask, first
 from ndplang.core.labels import BLANK, read_label
 from ndplang.core.names import Family
+from ndplang.core.terms import Term
 from ndplang.errors import DataError, ModelError, NdpError, suggest
 from ndplang.syntax import tree
 from ndplang.syntax.tree import Expression

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ndplang.compiler.algebra import Flow, RouteRule
 from ndplang.compiler.evaluator import Evaluator
 from ndplang.compiler.frames import Frame
 from ndplang.compiler.generators import expand
 from ndplang.compiler.places import compile_geography
 from ndplang.compiler.sets import KeyIndex
+from ndplang.core.algebra import Flow, RouteRule
 from ndplang.core.arrays import NO_INTS, Floats, Ints, combine, first, group_sum
 from ndplang.core.graph import Graph
 from ndplang.core.names import Family

@@ -14,7 +14,7 @@ from ndplang.compiler.values import Members, Tuples
 from ndplang.core.arrays import Ints, combine, runs
 from ndplang.errors import LimitError, ModelError, NdpError, counted
 from ndplang.syntax import tree
-from ndplang.syntax.habits import FOR_FOR, ONE_FOR_EACH
+from ndplang.syntax.common_mistakes import FOR_FOR, ONE_FOR_EACH
 from ndplang.syntax.tree import Binder, Expression
 
 if TYPE_CHECKING:

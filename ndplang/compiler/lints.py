@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ndplang.compiler.algebra import Algebra
 from ndplang.core.affine import Affine
+from ndplang.core.algebra import Algebra
 from ndplang.core.program import Program
 from ndplang.errors import Span
 
@@ -17,7 +17,7 @@ def _at(span: Span | None) -> str:
     return f" ({span.source.name}:{span.line})" if span else ""
 
 
-def likely_slips(declared: Algebra, program: Program) -> Iterator[str]:
+def lint(declared: Algebra, program: Program) -> Iterator[str]:
     yield from _unused_variables(declared)
     for level, (name, objective, _, span) in enumerate(declared.levels[1:], start=1):
         if not (declared.atom_levels[objective.columns] == level).any():

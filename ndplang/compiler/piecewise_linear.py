@@ -9,10 +9,10 @@ import numpy as np
 
 from ndplang.compiler.arithmetic import Quantity, as_affine
 from ndplang.compiler.frames import Frame
-from ndplang.compiler.terms import Maximum, Pieces, Piecewise
 from ndplang.core.affine import Affine
 from ndplang.core.arrays import Floats, Ints, Mask, first, group_any, group_max, group_sum
 from ndplang.core.labels import spell
+from ndplang.core.terms import Maximum, Pieces, Piecewise
 from ndplang.errors import ModelError
 from ndplang.syntax import tree
 

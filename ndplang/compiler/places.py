@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ndplang import files
-from ndplang.compiler.algebra import Geography
 from ndplang.compiler.evaluator import Evaluator
 from ndplang.compiler.frames import Frame
 from ndplang.compiler.generators import expand
 from ndplang.compiler.sets import KeyIndex
 from ndplang.compiler.values import Labels
+from ndplang.core.algebra import Geography
 from ndplang.core.arrays import Floats, Ints
 from ndplang.errors import DataError, ModelError
 from ndplang.syntax import tree

@@ -10,10 +10,10 @@ import numpy as np
 from ndplang.compiler.arithmetic import Quantity, as_affine, require_defined
 from ndplang.compiler.frames import Frame
 from ndplang.compiler.piecewise_linear import magnitude
-from ndplang.compiler.terms import Congestion
 from ndplang.core.affine import Affine
 from ndplang.core.arrays import Floats, first
 from ndplang.core.curves import congestion
+from ndplang.core.terms import Congestion
 from ndplang.errors import ModelError
 from ndplang.syntax import tree
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ndplang.compiler.algebra import Constraint, Level, Output
 from ndplang.compiler.evaluator import Evaluator
 from ndplang.compiler.flows import compile_flow
 from ndplang.compiler.frames import Frame
@@ -16,6 +15,7 @@ from ndplang.compiler.sets import Sheet, rows_of
 from ndplang.compiler.settings import setting_value
 from ndplang.compiler.values import key_codes
 from ndplang.core.affine import Affine
+from ndplang.core.algebra import Constraint, Level, Output
 from ndplang.core.arrays import Floats, Ints, first
 from ndplang.core.names import Family
 from ndplang.core.program import INFINITE, LEADER

@@ -54,7 +54,7 @@ def export(
         program = with_tangents(program, pieces)
         comments.append(approximation_notice(pieces))
     if program.is_bilevel and form != "bilevel":
-        from ndplang.rewrites.single_level import with_binaries, with_sos1
+        from ndplang.duality.single_level import with_binaries, with_sos1
 
         if form == "sos1":
             program, pairs = with_sos1(program)

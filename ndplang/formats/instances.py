@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from ndplang import files
-from ndplang.compiler.algebra import Algebra, Level, Output
 from ndplang.core.affine import Affine
+from ndplang.core.algebra import Algebra, Level, Output
 from ndplang.core.arrays import Floats
 from ndplang.core.names import Family
 from ndplang.core.program import INFINITE, tidy_bounds

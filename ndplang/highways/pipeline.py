@@ -24,8 +24,8 @@ from ndplang.highways.outputs import (
     road_names,
 )
 from ndplang.highways.road_types import study
-from ndplang.report.spreadsheet import csv_bytes
 from ndplang.tables.reader import from_columns, is_path, read_table, split_sheet
+from ndplang.tables.spreadsheet import csv_bytes
 from ndplang.tables.table import Table
 
 FILES = ("links", "improvements", "options")

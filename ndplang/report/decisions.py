@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ndplang.compiler.algebra import Algebra, Output
 from ndplang.core.affine import Affine
+from ndplang.core.algebra import Algebra, Output
 from ndplang.core.arrays import Floats
 from ndplang.core.program import LEADER
 from ndplang.report.links import Links, links_of

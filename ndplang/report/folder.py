@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ndplang.answers.result import Values
-from ndplang.compiler.algebra import Flow, Output
+from ndplang.core.algebra import Flow, Output
 from ndplang.files import Outputs, require_writable
 from ndplang.report.links import Links
-from ndplang.report.spreadsheet import csv_bytes
+from ndplang.tables.spreadsheet import csv_bytes
 
 if TYPE_CHECKING:
     from ndplang.answers.result import Result

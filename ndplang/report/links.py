@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ndplang.compiler.algebra import Algebra, Flow, Output
 from ndplang.compiler.sets import KeyIndex
 from ndplang.core.affine import Affine
+from ndplang.core.algebra import Algebra, Flow, Output
 from ndplang.core.arrays import Floats, Ints, Mask
 from ndplang.core.program import LEADER
 

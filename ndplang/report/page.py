@@ -13,10 +13,10 @@ import jinja2
 import numpy as np
 
 import ndplang
+from ndplang.answers.appraisal import appraise, cost_curve
 from ndplang.core.affine import Affine
 from ndplang.core.program import LEADER
 from ndplang.report import network_map
-from ndplang.report.appraisal import appraise, cost_curve
 from ndplang.report.charts import Series, chart
 from ndplang.report.decisions import decisions_of
 from ndplang.report.links import Links, links_of

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ndplang.compiler.algebra import Algebra
 from ndplang.core.affine import Affine
+from ndplang.core.algebra import Algebra
 from ndplang.core.arrays import Floats
 from ndplang.core.program import LEADER
 from ndplang.errors import counted, listed

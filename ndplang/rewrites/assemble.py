@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from ndplang.compiler.algebra import Algebra
 from ndplang.core.affine import Affine
+from ndplang.core.algebra import Algebra
 from ndplang.core.arrays import Ints
 from ndplang.core.names import Names
 from ndplang.core.program import LEADER, Program, tidy_bounds

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ndplang.compiler.algebra import Algebra
-from ndplang.compiler.terms import Congestion
+from ndplang.core.algebra import Algebra
 from ndplang.core.arrays import Floats, Ints
 from ndplang.core.program import Program
+from ndplang.core.terms import Congestion
 from ndplang.rewrites.assemble import assemble, column_of_atoms
 from ndplang.rewrites.congestion import require_non_negative, with_curves
 from ndplang.rewrites.cost_terms import without_terms

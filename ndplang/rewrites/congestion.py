@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ndplang.compiler.algebra import Algebra
-from ndplang.compiler.terms import Congestion
 from ndplang.core.affine import Affine
+from ndplang.core.algebra import Algebra
 from ndplang.core.arrays import Floats, Ints, Mask, first, group_max, scaled
 from ndplang.core.curves import Curves
 from ndplang.core.program import LEADER, Program
+from ndplang.core.terms import Congestion
 from ndplang.errors import ModelError
 from ndplang.rewrites.ranges import Ranges
 

@@ -6,11 +6,11 @@ t <= each piece    holds down a concave one (sign -1)
 
 import numpy as np
 
-from ndplang.compiler.algebra import Algebra
-from ndplang.compiler.terms import Piecewise, Term
 from ndplang.core.affine import Affine
+from ndplang.core.algebra import Algebra
 from ndplang.core.arrays import Floats, Ints, Mask, rank_in_group
 from ndplang.core.names import Family
+from ndplang.core.terms import Piecewise, Term
 
 
 def lines_of(term: Term, chosen: Mask) -> tuple[Affine, Ints]:

@@ -5,10 +5,10 @@ from itertools import product
 
 import numpy as np
 
-from ndplang.compiler.algebra import Algebra, Variable
-from ndplang.compiler.terms import Congestion, Piecewise, Term
+from ndplang.core.algebra import Algebra, Variable
 from ndplang.core.arrays import Ints, Mask, group_any
 from ndplang.core.program import LEADER
+from ndplang.core.terms import Congestion, Piecewise, Term
 from ndplang.rewrites.congestion import require_convex_use
 from ndplang.rewrites.convex_terms import constant_floor, hold_by_lines
 from ndplang.rewrites.curvature import Holds, holds_by_level

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ndplang.compiler.algebra import Algebra
 from ndplang.core.affine import Affine
+from ndplang.core.algebra import Algebra
 from ndplang.core.arrays import Mask
 from ndplang.core.program import LEADER
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ndplang.compiler.algebra import Algebra, Level
-from ndplang.compiler.terms import Congestion
 from ndplang.core.affine import Affine
+from ndplang.core.algebra import Algebra, Level
 from ndplang.core.arrays import NO_INTS, Floats, Ints
 from ndplang.core.program import LEADER
+from ndplang.core.terms import Congestion
 
 
 def own_objective(algebra: Algebra, level: int) -> Affine:

@@ -8,8 +8,8 @@ total[a] = sum(x[a, d] over d and both directions)
 import numpy as np
 
 from ndplang import limits
-from ndplang.compiler.algebra import Algebra, Flow
 from ndplang.core.affine import Affine
+from ndplang.core.algebra import Algebra, Flow
 from ndplang.core.graph import Network
 from ndplang.core.names import Family
 

@@ -7,8 +7,8 @@ total[a] = sum(x[r] that use a)
 
 import numpy as np
 
-from ndplang.compiler.algebra import Algebra, Flow
 from ndplang.core.affine import Affine
+from ndplang.core.algebra import Algebra, Flow
 from ndplang.core.arrays import rank_in_group
 from ndplang.core.names import Family
 from ndplang.rewrites.routes import Routes

@@ -7,10 +7,10 @@ M[i] is the most by which another argument can exceed e[i], from their proven ra
 
 import numpy as np
 
-from ndplang.compiler.algebra import Algebra
-from ndplang.compiler.terms import Term
 from ndplang.core.affine import Affine
+from ndplang.core.algebra import Algebra
 from ndplang.core.arrays import Floats, Ints, Mask, group_max, group_sum
+from ndplang.core.terms import Term
 from ndplang.rewrites.convex_terms import piece_names
 from ndplang.rewrites.ranges import Ranges
 

@@ -14,10 +14,10 @@ are counted from the corner nearest to zero: those before it run from `-width[k]
 
 import numpy as np
 
-from ndplang.compiler.algebra import Algebra
-from ndplang.compiler.terms import Pieces, Piecewise
 from ndplang.core.affine import Affine
+from ndplang.core.algebra import Algebra
 from ndplang.core.arrays import Mask
+from ndplang.core.terms import Pieces, Piecewise
 from ndplang.rewrites.convex_terms import piece_names
 
 

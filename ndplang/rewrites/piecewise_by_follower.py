@@ -9,11 +9,11 @@ far as the next hold at those values, and give the relaxation the convex envelop
 
 import numpy as np
 
-from ndplang.compiler.algebra import Algebra, Level
-from ndplang.compiler.terms import Piecewise
 from ndplang.core.affine import Affine
+from ndplang.core.algebra import Algebra, Level
 from ndplang.core.arrays import Mask
 from ndplang.core.program import LEADER
+from ndplang.core.terms import Piecewise
 from ndplang.rewrites.convex_terms import piece_names
 from ndplang.rewrites.piecewise_by_binaries import wrong_bends
 

@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ndplang.compiler.algebra import Algebra, free_variable
-from ndplang.compiler.terms import Term
 from ndplang.core.affine import Affine
+from ndplang.core.algebra import Algebra, free_variable
 from ndplang.core.arrays import Floats, Ints, Mask, first
 from ndplang.core.intervals import activity_range, propagate
 from ndplang.core.program import LEADER, Program
+from ndplang.core.terms import Term
 from ndplang.errors import ModelError
 from ndplang.rewrites.assemble import assemble, column_of_atoms
 from ndplang.rewrites.convex_terms import hold_by_lines
@@ -60,7 +60,7 @@ class Ranges:
         matrix = term.arguments.renumbered(columns).matrix(program.width)
         low, high = activity_range(matrix, program.lower, program.upper)
         if (missing := np.flatnonzero(wanted[term.owners] & (np.isinf(high - low) | exact))).size:
-            from ndplang.solver.extremes import extreme_values
+            from ndplang.lp.extremes import extreme_values
 
             self._bound_inner_terms(term.arguments[missing])
             low[missing], high[missing] = extreme_values(program, matrix[missing])

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ndplang import limits
-from ndplang.compiler.algebra import Flow, RouteRule
+from ndplang.core.algebra import Flow, RouteRule
 from ndplang.core.arrays import NO_INTS, Floats, Ints, entry_rows
 
 _TIE = 1 + 1e-10  # lengths this close are equal: sums in another order round differently

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ndplang.core.arrays import Floats, Ints
+from ndplang.core.clock import Clock
 from ndplang.core.intervals import Polyhedron
 from ndplang.core.program import Program
-from ndplang.solver.clock import Clock
-from ndplang.solver.highs import Ending, Lp
-from ndplang.solver.milp import Milp
-from ndplang.solver.yardstick import Yardstick, excess
+from ndplang.core.tolerance_scale import ToleranceScale, excess
+from ndplang.lp.highs import Ending, Lp
+from ndplang.lp.milp import Milp
 
 TOLERANCE = 1e-7  # of the size of a row, bound or objective
 
@@ -24,8 +24,8 @@ class Check(NamedTuple):
         return self.violation <= TOLERANCE and self.follower_gap <= TOLERANCE
 
 
-def row_violations(program: Program, yardstick: Yardstick, point: Floats) -> Floats:
-    sizes = yardstick.row_sizes(program.matrix, yardstick.sizes(point))
+def row_violations(program: Program, scale: ToleranceScale, point: Floats) -> Floats:
+    sizes = scale.row_sizes(program.matrix, scale.sizes(point))
     return excess(program.matrix @ point, program.row_lower, program.row_upper) / sizes
 
 
@@ -62,25 +62,25 @@ class Follower:
         ray = Lp(rows, self.cost, clock).ray()
         return None if ray is None else ray[: len(self.columns)]
 
-    def gain(self, yardstick: Yardstick, point: Floats, response: Floats) -> float:
+    def gain(self, scale: ToleranceScale, point: Floats, response: Floats) -> float:
         """What it would gain, relative to the costs that change, by answering with `response`."""
-        own, here = yardstick.take(self.columns), point[self.columns]
+        own, here = scale.take(self.columns), point[self.columns]
         return own.gain(self.cost, here, response, own.sizes(here))
 
-    def gap(self, yardstick: Yardstick, point: Floats, clock: Clock) -> float:
+    def gap(self, scale: ToleranceScale, point: Floats, clock: Clock) -> float:
         """Infinite if the follower has no optimum."""
         fresh = Milp(self.problem(point, admitting_point=True), self.cost, clock)
         if fresh.solve(start=point[self.columns]) is not Ending.OPTIMAL or fresh.point is None:
             clock.tick()
             return np.inf
-        return self.gain(yardstick, point, fresh.point)
+        return self.gain(scale, point, fresh.point)
 
 
 def check(
-    program: Program, followers: list[Follower], yardstick: Yardstick, point: Floats, clock: Clock
+    program: Program, followers: list[Follower], scale: ToleranceScale, point: Floats, clock: Clock
 ) -> Check:
     """The point must be within its bounds, and whole where it has to be."""
-    violation = float(row_violations(program, yardstick, point).max(initial=0.0))
+    violation = float(row_violations(program, scale, point).max(initial=0.0))
     if not violation <= TOLERANCE:
         return Check(np.inf if np.isnan(violation) else violation, np.inf)
-    return Check(violation, max((f.gap(yardstick, point, clock) for f in followers), default=0.0))
+    return Check(violation, max((f.gap(scale, point, clock) for f in followers), default=0.0))

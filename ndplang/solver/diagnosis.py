@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from ndplang.core.arrays import Floats, Ints, first
+from ndplang.core.clock import Clock, OutOfTime
 from ndplang.core.labels import spell
 from ndplang.core.program import LEADER, Program
+from ndplang.core.tolerance_scale import ToleranceScale
 from ndplang.errors import listed
+from ndplang.lp.highs import Ending, Lp
+from ndplang.lp.milp import Milp
+from ndplang.lp.scaling import equilibrate
 from ndplang.solver import driver
 from ndplang.solver.check import TOLERANCE, Follower, row_violations
-from ndplang.solver.clock import Clock, OutOfTime
-from ndplang.solver.highs import Ending, Lp
-from ndplang.solver.milp import Milp
-from ndplang.solver.scaling import equilibrate
-from ndplang.solver.yardstick import Yardstick
 
 _PATIENCE = 20.0  # seconds for an explanation, once the status is known
 _MOST_LISTED = 15
@@ -76,7 +76,7 @@ def _why_infeasible(original: Program, clock: Clock) -> str:
         return _conflict(original, np.array([row]), np.arange(0))
     relaxation = Lp(program, nothing, clock)
     if relaxation.solve() is Ending.INFEASIBLE:
-        return _conflict(original, *relaxation.conflict())
+        return _conflict(original, *relaxation.iis())
     if program.curves:
         return "The linear rows can hold, but not together with the curves and the followers' responses."
     if (
@@ -140,8 +140,8 @@ def _broken_coupling(program: Program, clock: Clock) -> str:
     for dropped in [*groups, declared] if len(groups) > 1 else groups:
         kept = np.setdiff1d(np.arange(program.height), dropped)
         if (point := driver.solve(program.with_rows(kept), 1.0, clock).point) is not None:
-            yardstick = Yardstick(program.integer, np.ones(program.width))
-            broken = dropped[row_violations(program, yardstick, point)[dropped] > TOLERANCE]
+            scale = ToleranceScale(program.integer, np.ones(program.width))
+            broken = dropped[row_violations(program, scale, point)[dropped] > TOLERANCE]
             culprits = broken if len(broken) else dropped
             break
     if not len(culprits):

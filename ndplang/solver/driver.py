@@ -8,18 +8,18 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ndplang.core.arrays import Floats
+from ndplang.core.clock import Clock, OutOfTime
 from ndplang.core.program import LEADER, Program
+from ndplang.core.threads import one_thread
+from ndplang.lp.highs import Ending, Lp
+from ndplang.lp.milp import Milp
+from ndplang.lp.scaling import Scaling, equilibrate
 from ndplang.solver.check import Check
-from ndplang.solver.clock import Clock, OutOfTime
-from ndplang.solver.conflict_tree import ConflictTree
-from ndplang.solver.faces import Faces
-from ndplang.solver.highs import Ending, Lp
-from ndplang.solver.milp import Milp
-from ndplang.solver.record import Evaluation, Record, Unbounded
+from ndplang.solver.complementarity.dual_faces import DualFaceHeuristic
+from ndplang.solver.complementarity.tree import ComplementarityTree
+from ndplang.solver.incumbent import Evaluation, Incumbent, Unbounded
+from ndplang.solver.integer_follower.tree import ResponseTree
 from ndplang.solver.refusals import require_solvable
-from ndplang.solver.responses import ResponseTree
-from ndplang.solver.scaling import Scaling, equilibrate
-from ndplang.solver.threads import one_thread
 
 Status = Literal["optimal", "infeasible", "unbounded", "limit", "interrupted"]
 Progress = Callable[[float, float, float], None]  # seconds, incumbent, bound
@@ -49,44 +49,46 @@ class Outcome(NamedTuple):
 def solve(program: Program, gap: float, clock: Clock, progress: Progress | None = None) -> Outcome:
     require_solvable(program)
     scaling = equilibrate(program)
-    record = Record(scaling, gap, clock)
+    incumbent = Incumbent(scaling, gap, clock)
 
     def unscaled(value: float) -> float:
         return float(program.sense * (value * scaling.objective_units[LEADER] + program.offset))
 
     if progress:
         clock.on_tick = lambda: progress(
-            clock.elapsed, unscaled(record.value), unscaled(record.bound)
+            clock.elapsed, unscaled(incumbent.value), unscaled(incumbent.bound)
         )
     status: Status = "limit"
     ray = None
     try:
-        _close_the_gap(record)
+        _close_the_gap(incumbent)
     except OutOfTime:
         pass
     except Unbounded as proof:
-        status, ray, record.point, record.bound = "unbounded", proof.ray, None, -np.inf
+        status, ray, incumbent.point, incumbent.bound = "unbounded", proof.ray, None, -np.inf
     finally:
         clock.on_tick = None
-    if record.closed:
-        status = "infeasible" if record.point is None else "optimal"
+    if incumbent.closed:
+        status = "infeasible" if incumbent.point is None else "optimal"
     elif status == "limit" and clock.interrupted:
         status = "interrupted"
     history = [
-        (seconds, unscaled(value), unscaled(bound)) for seconds, value, bound in record.history
+        (seconds, unscaled(value), unscaled(bound)) for seconds, value, bound in incumbent.history
     ]
-    point = _unscaled_point(scaling, record.point)
-    bound = unscaled(min(record.bound, record.value - np.nan_to_num(record.error, posinf=0.0)))
+    point = _unscaled_point(scaling, incumbent.point)
+    bound = unscaled(
+        min(incumbent.bound, incumbent.value - np.nan_to_num(incumbent.error, posinf=0.0))
+    )
     return Outcome(
         status,
         point,
         bound,
-        record.check,
+        incumbent.check,
         ray,
-        record.nodes,
+        incumbent.nodes,
         history,
-        record.is_polished,
-        record.is_exact,
+        incumbent.is_polished,
+        incumbent.is_exact,
     )
 
 
@@ -94,53 +96,55 @@ def _unscaled_point(scaling: Scaling, point: Floats | None) -> Floats | None:
     if point is None:
         return None
     return (
-        np.where(np.abs(point) < 1e-13 * scaling.yardstick.resolution, 0.0, point)
+        np.where(np.abs(point) < 1e-13 * scaling.scale.resolution, 0.0, point)
         * scaling.column_units
     )
 
 
-def _close_the_gap(record: Record) -> None:
-    program = record.program
+def _close_the_gap(incumbent: Incumbent) -> None:
+    program = incumbent.program
     if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
-        record.prove(np.inf)
+        incumbent.prove(np.inf)
     elif not program.is_bilevel:
-        _one_level(record)
+        _one_level(incumbent)
     elif program.curved_followers:
         from ndplang.solver.smooth.search import search_designs
 
-        search_designs(record, lambda rest: _solve_remainder(record, rest))
-    elif any(follower.endless_gain(record.clock) is not None for follower in record.followers):
-        record.prove(np.inf)
+        search_designs(incumbent, lambda rest: _solve_remainder(incumbent, rest))
+    elif any(
+        follower.endless_gain(incumbent.clock) is not None for follower in incumbent.followers
+    ):
+        incumbent.prove(np.inf)
     elif program.integer_followers:
-        ideal = None if program.curves else _solve_ideal(record)
-        if not record.closed:
-            ResponseTree(record, ideal, _unbounded_ray).search()
+        ideal = None if program.curves else _solve_ideal(incumbent)
+        if not incumbent.closed:
+            ResponseTree(incumbent, ideal, _unbounded_ray).search()
     else:
-        _continuous_followers(record)
+        _continuous_followers(incumbent)
 
 
-def _one_level(record: Record) -> None:
-    program = record.program
+def _one_level(incumbent: Incumbent) -> None:
+    program = incumbent.program
     if not program.curves:
-        _solve_ideal(record)
+        _solve_ideal(incumbent)
     elif not (program.integer & (program.lower < program.upper)).any():
         from ndplang.solver.smooth.search import solve_convex
 
-        solve_convex(record)
-    if not record.closed:
-        ConflictTree(record, program, Faces(record)).search()
+        solve_convex(incumbent)
+    if not incumbent.closed:
+        ComplementarityTree(incumbent, program, DualFaceHeuristic(incumbent)).search()
 
 
 @one_thread()
-def _continuous_followers(record: Record) -> None:
-    program, faces = record.program, Faces(record)
-    relaxed = Lp(program, program.cost, record.clock)
+def _continuous_followers(incumbent: Incumbent) -> None:
+    program, faces = incumbent.program, DualFaceHeuristic(incumbent)
+    relaxed = Lp(program, program.cost, incumbent.clock)
     if relaxed.solve() is Ending.OPTIMAL:
-        record.prove(relaxed.objective)
+        incumbent.prove(relaxed.objective)
         faces.climb(relaxed.point)
-    if record.closed:
+    if incumbent.closed:
         return
-    tree, integers = ConflictTree(record, program, faces), program.integer.sum()
+    tree, integers = ComplementarityTree(incumbent, program, faces), program.integer.sum()
     if program.curves or not integers:
         tree.search()
         return
@@ -148,18 +152,18 @@ def _continuous_followers(record: Record) -> None:
     if integers < _MANY_INTEGERS and tree.search(_FIRST_NODES):
         return
     ideal = None
-    with record.clock.keeping_back(_FOR_CLIMBING):
-        ideal = _solve_ideal(record)
-    if ideal is not None and not record.closed:
+    with incumbent.clock.keeping_back(_FOR_CLIMBING):
+        ideal = _solve_ideal(incumbent)
+    if ideal is not None and not incumbent.closed:
         faces.climb(ideal)
         faces.climb(ideal, free_integers=True)
     tree.search()
 
 
-def _solve_remainder(record: Record, program: Program) -> Evaluation:
-    """For a restriction of the record's program, in the same units."""
-    scaling = record.scaling._replace(program=program, row_units=np.ones(program.height))
-    inner = Record(scaling, min(record.gap / 4, _REMAINDER_GAP), record.clock)
+def _solve_remainder(incumbent: Incumbent, program: Program) -> Evaluation:
+    """For a restriction of the incumbent's program, in the same units."""
+    scaling = incumbent.scaling._replace(program=program, row_units=np.ones(program.height))
+    inner = Incumbent(scaling, min(incumbent.gap / 4, _REMAINDER_GAP), incumbent.clock)
     _close_the_gap(inner)
     return Evaluation(min(inner.bound, inner.value), inner.point)
 
@@ -167,28 +171,28 @@ def _solve_remainder(record: Record, program: Program) -> Evaluation:
 def _unbounded_ray(program: Program, clock: Clock) -> Floats | None:
     scaling = equilibrate(program)
     try:
-        _close_the_gap(Record(scaling, 0.0, clock))
+        _close_the_gap(Incumbent(scaling, 0.0, clock))
     except Unbounded as proof:
         return None if proof.ray is None else proof.ray * scaling.column_units
     return None
 
 
-def _solve_ideal(record: Record) -> Floats | None:
+def _solve_ideal(incumbent: Incumbent) -> Floats | None:
     """Let the leader choose for the followers too. With no follower, that is the whole problem."""
-    program = record.program
-    ideal = Milp(program, program.cost, record.clock)
+    program = incumbent.program
+    ideal = Milp(program, program.cost, incumbent.clock)
     ending = ideal.solve(
-        lambda value: record.allowance(value) / (4 if program.is_bilevel else 1.1),
-        start=record.point,
+        lambda value: incumbent.allowance(value) / (4 if program.is_bilevel else 1.1),
+        start=incumbent.point,
         nodes=_IDEAL_NODES if program.is_bilevel else None,
-        report=record.prove,
+        report=incumbent.prove,
         insist=False,
     )
     if ending is Ending.UNBOUNDED and not program.is_bilevel:
-        ray = Lp(program, program.cost, record.clock).ray()
+        ray = Lp(program, program.cost, incumbent.clock).ray()
         raise Unbounded(None if ray is None else ray[: program.width])
     point = ideal.point
     if point is not None and not program.is_bilevel:
-        record.offer(point, Clock(_GRACE))
-    record.prove(np.inf if ending is Ending.INFEASIBLE else ideal.bound)
+        incumbent.offer(point, Clock(_GRACE))
+    incumbent.prove(np.inf if ending is Ending.INFEASIBLE else ideal.bound)
     return point

@@ -13,10 +13,10 @@ import ndplang
 from ndplang import files
 from ndplang.answers.result import FORMAT
 from ndplang.errors import NdpError
+from ndplang.lp.highs import use_one_thread
 from ndplang.report.decisions import decisions_of
 from ndplang.report.folder import side_files
 from ndplang.report.links import links_of
-from ndplang.solver.highs import use_one_thread
 
 
 class Study(NamedTuple):

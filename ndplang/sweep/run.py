@@ -9,14 +9,14 @@ from typing import Any
 
 import ndplang
 from ndplang import files
+from ndplang.answers.sources import locate
 from ndplang.errors import NdpError
 from ndplang.report.folder import json_text
-from ndplang.report.spreadsheet import csv_bytes
-from ndplang.sources import locate
 from ndplang.sweep.grid import scenarios
 from ndplang.sweep.jobs import Study, folder_name
 from ndplang.sweep.page import sweep_page
 from ndplang.sweep.workers import run_locally, run_on_cluster
+from ndplang.tables.spreadsheet import csv_bytes
 
 _COLUMNS = ("status", "objective", "bound", "gap", "seconds")
 _SETTLED = ("optimal", "infeasible", "unbounded", "limit")

@@ -17,7 +17,7 @@ from ndplang import limits
 from ndplang.bundle import ROOT
 from ndplang.errors import NdpError, Source, Span, raise_together
 from ndplang.syntax import tree
-from ndplang.syntax.slips import explain
+from ndplang.syntax.diagnosis import explain
 from ndplang.syntax.tree import Expression, FlowClause, Statement
 
 _Chain = TypeVar("_Chain", bound=tree.Chain)

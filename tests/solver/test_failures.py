@@ -8,8 +8,9 @@ from scipy.sparse import csr_array
 
 import ndplang
 from ndplang.core.intervals import Polyhedron
-from ndplang.solver import curved_lp, highs
-from ndplang.solver.smooth import assignment, follower
+from ndplang.lp import highs, outer_approximation
+from ndplang.solver.smooth import follower
+from ndplang.traffic import assignment
 from tests.oracles.cases import FAMILIES, case
 from tests.oracles.judging import GAP, faults
 from tests.support.oracle import brute_force
@@ -46,11 +47,11 @@ def failing_lps(monkeypatch, seed):
 
 def failing_polish(monkeypatch, seed):
     monkeypatch.setattr(follower, "polish", lambda *_: None)
-    return fail_sometimes(monkeypatch, seed, curved_lp, "polish", None, 1)
+    return fail_sometimes(monkeypatch, seed, outer_approximation, "polish", None, 1)
 
 
 def stalling_tangents(monkeypatch, seed):
-    monkeypatch.setattr(curved_lp, "_ROUNDS", 1)
+    monkeypatch.setattr(outer_approximation, "_ROUNDS", 1)
     return failing_polish(monkeypatch, seed)
 
 

@@ -6,10 +6,10 @@ from scipy.optimize import linprog
 from scipy.sparse import csr_array
 
 import ndplang
+from ndplang.core.clock import Clock
 from ndplang.core.intervals import Polyhedron
-from ndplang.solver.clock import Clock
-from ndplang.solver.highs import Ending, Lp
-from ndplang.solver.penalties import Penalties
+from ndplang.lp.highs import Ending, Lp
+from ndplang.lp.penalties import Penalties
 from tests.support import solvers
 
 

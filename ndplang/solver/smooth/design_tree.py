@@ -10,19 +10,19 @@ from __future__ import annotations
 import numpy as np
 
 from ndplang.core.arrays import Floats
-from ndplang.solver.curved_lp import relaxation
+from ndplang.lp.outer_approximation import relaxation
+from ndplang.solver.branch_and_bound import BranchAndBound, Node
 from ndplang.solver.smooth.local_search import search_locally
 from ndplang.solver.smooth.response import Responder
-from ndplang.solver.tree import Node, Tree
 
 
-class DesignTree(Tree):
+class DesignTree(BranchAndBound):
     needs_no_bound = True
 
     def __init__(self, responder: Responder) -> None:
-        record, program = responder.record, responder.program
-        lp = relaxation(program, program.cost, record.clock, program.curves, record.precision)
-        super().__init__(record, lp, np.flatnonzero(program.integer))
+        incumbent, program = responder.incumbent, responder.program
+        lp = relaxation(program, program.cost, incumbent.clock, program.curves, incumbent.precision)
+        super().__init__(incumbent, lp, np.flatnonzero(program.integer))
         self.responder = responder
         self._whole = responder.deciding[program.integer[responder.deciding]]
         self._continuous = responder.deciding[~program.integer[responder.deciding]]
@@ -30,7 +30,7 @@ class DesignTree(Tree):
 
     def _value_of(self, point: Floats) -> float:
         """A bound for a point's integer decisions, which is exact unless something failed."""
-        point = np.where(self.record.program.integer, np.round(point), point) + 0.0
+        point = np.where(self.incumbent.program.integer, np.round(point), point) + 0.0
         if (key := point[self._whole].tobytes()) not in self._values:
             value = self.responder.evaluate(point)
             if len(self._continuous):
@@ -45,7 +45,7 @@ class DesignTree(Tree):
         if len(fractions.ids) and (len(free) or len(self._continuous)):
             return self.branch(node, values, fractions)
         value = self._value_of(values[: lp.width])
-        if node.bound >= self.record.cutoff or not len(free):
+        if node.bound >= self.incumbent.cutoff or not len(free):
             self.close(node.bound if len(free) else max(node.bound, value))
             return []
         return self.part(node, int(free[np.abs(values[free]).argmax()]), values)
@@ -55,5 +55,5 @@ class DesignTree(Tree):
         lp = self.lp
         values = lp.any_values() if len(self._continuous) else None
         point = (np.zeros(lp.width) if values is None else values)[: lp.width]
-        point = np.where(self.record.program.integer, np.round(point), point)
+        point = np.where(self.incumbent.program.integer, np.round(point), point)
         return self.split(node, point.clip(lp.lower[: lp.width], lp.upper[: lp.width]))

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ndplang.core.arrays import Floats
+from ndplang.core.clock import Clock
 from ndplang.core.intervals import Polyhedron
 from ndplang.core.program import LEADER, Program
+from ndplang.lp.highs import Ending
+from ndplang.lp.outer_approximation import LARGEST_TABLEAU, OuterApproximation
+from ndplang.lp.polish import Optima, Tangents, polish, tableau_size
 from ndplang.solver.check import TOLERANCE
-from ndplang.solver.clock import Clock
-from ndplang.solver.curved_lp import LARGEST_TABLEAU, CurvedLp
-from ndplang.solver.highs import Ending
-from ndplang.solver.polish import Optima, Tangents, polish, tableau_size
-from ndplang.solver.smooth.assignment import Assignment
 from ndplang.solver.smooth.traffic import find_traffic, leaves_no_ties
+from ndplang.traffic.assignment import Assignment
 
 _NEAR = 1e-5  # the precision of tangents from which polishing takes over
 SMALL_NETWORK = 100  # columns, up to which polishing takes no longer than routing
@@ -47,7 +47,7 @@ class SmoothFollower:
         if self.traffic and level != LEADER and not leaves_no_ties(self.traffic):
             self.traffic = None
         self._program = program.with_rows(self.rows)
-        self._lp: CurvedLp | None = None
+        self._lp: OuterApproximation | None = None
 
     def _problem(self, decision: Floats) -> Polyhedron:
         rows = Polyhedron.of(self._program).relaxed()
@@ -85,10 +85,10 @@ class SmoothFollower:
         optima = polish(rows, self.cost, self.curves, response.point, Tangents(), clock)
         return response._replace(point=optima.point, gap=0.0, optima=optima) if optima else response
 
-    def _new_lp(self, clock: Clock) -> CurvedLp:
-        return CurvedLp(self._program, self.cost, clock, self.curves, _NEAR)
+    def _new_lp(self, clock: Clock) -> OuterApproximation:
+        return OuterApproximation(self._program, self.cost, clock, self.curves, _NEAR)
 
-    def _by_tangents(self, decision: Floats, lp: CurvedLp) -> Response:
+    def _by_tangents(self, decision: Floats, lp: OuterApproximation) -> Response:
         rows = self._problem(decision)
         lp.set_bounds(rows.lower, rows.upper)
         ending = lp.solve()

@@ -26,7 +26,7 @@ class _Landscape:
 
     def value(self, place: Floats) -> float:
         responder, point = self.responder, self.point.copy()
-        responder.record.clock.tick()
+        responder.incumbent.clock.tick()
         self.trials += 1
         point[self.columns] = self.low + self.width * place.clip(0, 1)
         if (answer := responder.estimate(point)) is None:
@@ -35,11 +35,11 @@ class _Landscape:
         is_better = self.best is None or value < self.best[0] - 1e-9 * abs(value)
         if (
             is_better
-            and row_violations(responder.program, responder.record.yardstick, answer).max(initial=0)
+            and row_violations(responder.program, responder.incumbent.scale, answer).max(initial=0)
             <= TOLERANCE
         ):
             self.best = value, place.clip(0, 1)
-            if value < responder.record.cutoff:
+            if value < responder.incumbent.cutoff:
                 self.offer_best()
         return value
 
@@ -105,7 +105,7 @@ def search_locally(responder: Responder, point: Floats, columns: Ints, *, thorou
     others = [np.zeros(count), *np.random.default_rng(0).random((_STARTS - 1, count))]
     for start in [ideal, *others] if thorough else [ideal]:
         landscape.descend(start)
-        if responder.record.bound >= responder.record.cutoff:
+        if responder.incumbent.bound >= responder.incumbent.cutoff:
             return
     landscape.polish()
     landscape.offer_best()

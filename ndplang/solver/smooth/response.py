@@ -15,15 +15,15 @@ from dataclasses import replace
 import numpy as np
 
 from ndplang.core.arrays import Floats, Ints
+from ndplang.core.clock import Clock
 from ndplang.core.names import Family, Names
 from ndplang.core.program import LEADER, Program
+from ndplang.core.tolerance_scale import excess
+from ndplang.lp.highs import Ending
 from ndplang.solver.check import TOLERANCE, Check, row_violations
-from ndplang.solver.clock import Clock
-from ndplang.solver.highs import Ending
-from ndplang.solver.record import Evaluation, Record, Unbounded
+from ndplang.solver.incumbent import Evaluation, Incumbent, Unbounded
 from ndplang.solver.smooth.flow_error import FlowError, flow_error
 from ndplang.solver.smooth.follower import Response, SmoothFollower
-from ndplang.solver.yardstick import excess
 
 _ROUNDING = 1e-11  # of a row's terms: the most that an exact response can miss it by
 _PLACED = 1e-5  # of a row's terms: a flow that is less well known cannot be said to meet it
@@ -33,10 +33,14 @@ SolveRemainder = Callable[[Program], Evaluation]
 
 
 class Responder:
-    def __init__(self, record: Record, solve_remainder: SolveRemainder) -> None:
-        program = self.program = record.program
+    def __init__(self, incumbent: Incumbent, solve_remainder: SolveRemainder) -> None:
+        program = self.program = incumbent.program
         assert program.curves
-        self.record, self.curves, self._solve_remainder = record, program.curves, solve_remainder
+        self.incumbent, self.curves, self._solve_remainder = (
+            incumbent,
+            program.curves,
+            solve_remainder,
+        )
         self._levels = program.curved_followers
         self.followers = [SmoothFollower(program, level) for level in self._levels]
         self._own = np.isin(program.level, self._levels)
@@ -51,12 +55,12 @@ class Responder:
         self.has_other_choices = bool(rest.any()) or self._levels != program.followers
         rows = np.flatnonzero(~np.isin(program.row_level, self._levels))
         self._outer = program.with_rows(rows)
-        self._yardstick = record.yardstick._replace(row_ones=1 / record.scaling.row_units[rows])
-        record.judge = self._check
+        self._scale = incumbent.scale._replace(row_ones=1 / incumbent.scaling.row_units[rows])
+        incumbent.judge = self._check
 
     def evaluate(self, decision: Floats) -> float:
         """Offer the best answer that keeps the deciding columns, and return a bound on all such."""
-        clock, known = self.record.clock, self._with_helpers(decision)
+        clock, known = self.incumbent.clock, self._with_helpers(decision)
         if known.point is None:
             return known.bound
         responses = [follower.respond(known.point, clock) for follower in self.followers]
@@ -67,7 +71,7 @@ class Responder:
             if any(new is not old for new, old in zip(exact, responses, strict=True)):
                 found = self._answer(known.point, exact)
         if found.point is not None:
-            self.record.offer(
+            self.incumbent.offer(
                 found.point, error=float(self.program.cost @ found.point) - found.bound
             )
         return found.bound
@@ -76,7 +80,7 @@ class Responder:
         """A quick point for a local search. It may break the leader's rows, and proves nothing."""
         if (known := self._with_helpers(decision).point) is None:
             return None
-        responses = [f.respond(known, self.record.clock, roughly=True) for f in self.followers]
+        responses = [f.respond(known, self.incumbent.clock, roughly=True) for f in self.followers]
         if any(response.point is None for response in responses):
             return None
         if self._is_determined(responses):
@@ -84,10 +88,10 @@ class Responder:
         return self._solve_remainder(self._remainder(known, responses)).point
 
     def _is_closed(self, found: Evaluation) -> bool:
-        if found.bound >= self.record.cutoff or found.point is None:
-            return found.bound >= self.record.cutoff
+        if found.bound >= self.incumbent.cutoff or found.point is None:
+            return found.bound >= self.incumbent.cutoff
         value = float(self.program.cost @ found.point)
-        return value - found.bound <= self.record.allowance(value) / 2
+        return value - found.bound <= self.incumbent.allowance(value) / 2
 
     def _with_helpers(self, decision: Floats) -> Evaluation:
         """Terms of the leader's may stand in the followers' rows, and their columns must follow."""
@@ -153,10 +157,10 @@ class Responder:
         room = abs(outer.matrix) @ error.columns
         if room.any():
             bound = self._best(decision, responses, room + rounding).bound
-        if found.point is not None and self.record.improves(float(outer.cost @ found.point)):
+        if found.point is not None and self.incumbent.improves(float(outer.cost @ found.point)):
             activity = outer.matrix @ found.point
             is_near = excess(activity, outer.row_lower + room, outer.row_upper - room) > 0
-            sizes = self._yardstick.row_sizes(outer.matrix, np.abs(found.point))
+            sizes = self._scale.row_sizes(outer.matrix, np.abs(found.point))
             if (is_near & (room > _PLACED * sizes)).any():
                 bound = -np.inf
         return Evaluation(bound if bound == np.inf else bound - error.objective, found.point)
@@ -170,7 +174,7 @@ class Responder:
         point = self._joined(decision, responses)
         if not np.isfinite(point).all():  # flow on a link that is closed to the leader's own curve
             return Evaluation(np.inf if all(r.optima for r in responses) else -np.inf)
-        if row_violations(eased, self._yardstick, point).max(initial=0) > TOLERANCE:
+        if row_violations(eased, self._scale, point).max(initial=0) > TOLERANCE:
             return Evaluation(np.inf)
         return Evaluation(float(outer.cost @ point), point)
 
@@ -204,12 +208,12 @@ class Responder:
         return replace(rest.without_followers(self._levels), curves=curves or None, networks=())
 
     def _check(self, point: Floats, clock: Clock) -> Check:
-        record = self.record
-        violation = float(row_violations(self.program, record.yardstick, point).max(initial=0.0))
+        incumbent = self.incumbent
+        violation = float(row_violations(self.program, incumbent.scale, point).max(initial=0.0))
         if not violation <= TOLERANCE:
             return Check(np.inf, np.inf)
         gaps = [follower.relative_gap(point, clock) for follower in self.followers]
         if self._levels != self.program.followers:
-            others = (other for other in record.followers if other.level not in self._levels)
-            gaps += [other.gap(record.yardstick, point, clock) for other in others]
+            others = (other for other in incumbent.followers if other.level not in self._levels)
+            gaps += [other.gap(incumbent.scale, point, clock) for other in others]
         return Check(violation, max(gaps))

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ndplang.core.arrays import Floats, Ints, Mask, Matrix, group_min, scaled
+from ndplang.core.clock import Clock
 from ndplang.core.curves import Curves
 from ndplang.core.graph import Network
 from ndplang.core.program import Program
-from ndplang.solver.clock import Clock
-from ndplang.solver.smooth.assignment import Assignment, LinkCosts
+from ndplang.traffic.assignment import Assignment, LinkCosts
 
 _SETTLED = 1e-12  # relative gap
 _PATIENCE = 25  # rounds without a better gap

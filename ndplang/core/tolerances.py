@@ -1,0 +1,1 @@
+"""Every tolerance of the solver, with its reason. They apply to scaled programs."""

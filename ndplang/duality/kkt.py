@@ -1,0 +1,95 @@
+"""A continuous follower's optimality conditions.
+
+Write each of its finite row limits and bounds as a *side*, `G y + H x >= h`, with a multiplier
+`u >= 0`; an equality is one side with a free multiplier. Then `y` is optimal just when
+
+    G' u = d,    and for each inequality, u = 0 or the side is tight.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array, vstack
+
+from ndplang.core.arrays import Floats, Ints, Mask, Matrix, scaled, shifted
+from ndplang.core.names import Names
+from ndplang.core.program import LEADER, Program
+
+
+@dataclass(frozen=True, eq=False)
+class KktConditions:
+    positions: Ints  # of each side, among the program's columns and then its rows
+    signs: Floats  # 1 for a lower limit, -1 for an upper one
+    limits: Floats  # h
+    is_equality: Mask
+    sides: Matrix  # G and H together, over all columns
+    chosen: Ints  # the columns y
+    names: Names
+
+    @property
+    def count(self) -> int:
+        return len(self.signs)
+
+    @property
+    def stationarity(self) -> Matrix:
+        """G'."""
+        return csr_array(self.sides[:, self.chosen].T)
+
+    @property
+    def least_multipliers(self) -> Floats:
+        return np.where(self.is_equality, -np.inf, 0.0)
+
+    def independent_parts(self) -> tuple[Ints, Ints]:
+        """A number for each chosen column and each side, shared by those that sides connect."""
+        count = len(self.chosen)
+        if count <= 8:  # not worth the import
+            return np.zeros(count, dtype=int), np.zeros(self.count, dtype=int)
+        from scipy.sparse.csgraph import connected_components
+
+        entries, size = self.stationarity.tocoo(), count + self.count
+        graph = csr_array((entries.data, (entries.row, entries.col + count)), shape=(size, size))
+        parts = connected_components(graph, directed=False)[1]
+        return parts[:count], parts[count:]
+
+    def with_multipliers(self, program: Program, lower: Floats, upper: Floats) -> Program:
+        """One level: all of the program's rows, then `G' u = d` over new columns `u`."""
+        width, costs = program.width, program.follower_cost[self.chosen]
+        program = program.plus_columns(self.names.tagged("dual"), lower, upper)
+        rows = shifted(self.stationarity, width, program.width)
+        program = program.plus_rows(
+            rows, costs, costs, program.names.take(self.chosen).tagged("optimal")
+        )
+        return replace(
+            program,
+            level=np.zeros_like(program.level),
+            row_level=np.zeros_like(program.row_level),
+            follower_cost=np.zeros(program.width),
+        )
+
+
+def kkt_conditions(program: Program) -> KktConditions:
+    is_chosen = (program.level != LEADER) & (program.lower < program.upper)
+    everything = vstack([eye_array(program.width, format="csr"), program.matrix], format="csr")
+    owned = np.concatenate([program.level, program.row_level]) != LEADER
+    owned &= abs(everything) @ is_chosen.astype(float) > 0
+    lower = np.concatenate([program.lower, program.row_lower])
+    upper = np.concatenate([program.upper, program.row_upper])
+    lows = np.flatnonzero(owned & np.isfinite(lower))
+    highs = np.flatnonzero(owned & np.isfinite(upper) & (lower != upper))
+
+    positions = np.concatenate([lows, highs])
+    signs = np.repeat([1.0, -1.0], [len(lows), len(highs)])
+    names = Names()
+    for tag, part in (("lower", lows), ("upper", highs)):
+        columns, rows = np.split(part, [np.searchsorted(part, program.width)])
+        names += program.names.take(columns).tagged(f"{tag}_bound")
+        names += program.row_names.take(rows - program.width).tagged(f"{tag}_side")
+    return KktConditions(
+        positions,
+        signs,
+        np.concatenate([lower[lows], -upper[highs]]),
+        (lower == upper)[positions],
+        scaled(csr_array(everything[positions]), signs),
+        np.flatnonzero(is_chosen),
+        names,
+    )

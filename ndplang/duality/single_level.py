@@ -1,0 +1,115 @@
+"""A bilevel program as one level: the followers' optimality conditions join the rows.
+
+Each complementary pair of a multiplier `u` and a slack `s` becomes either a set `SOS1(u, s)`, or
+
+    u <= U * tight,    s <= S * (1 - tight)
+
+with a binary `tight` and proven bounds U and S.
+"""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ndplang.core.arrays import Ints, Mask, first, one_per_row, shifted
+from ndplang.core.program import LEADER, Program
+from ndplang.duality.big_m import pair_bounds
+from ndplang.duality.kkt import KktConditions, kkt_conditions
+from ndplang.duality.proven_bounds import response_bounds
+from ndplang.errors import UnsupportedError, counted
+
+
+def _conditions(program: Program) -> KktConditions:
+    if (
+        column := first(
+            program.integer & (program.level != LEADER) & (program.lower < program.upper)
+        )
+    ) is not None:
+        raise UnsupportedError(
+            f"the follower's {program.names[column]} is integer, so no optimality conditions "
+            "describe its response",
+            program.names.span(column),
+            help="write the `bilevel` form, which MibS reads",
+        )
+    return kkt_conditions(program)
+
+
+def with_sos1(program: Program) -> tuple[Program, Ints]:
+    conditions = _conditions(program)
+    single = conditions.with_multipliers(
+        program, conditions.least_multipliers, np.full(conditions.count, np.inf)
+    )
+    pairs = np.flatnonzero(~conditions.is_equality)
+    # CBC gives up if the relaxation is unbounded, so state what is proven of the costly columns.
+    lower, upper = response_bounds(program)
+    falls = np.flatnonzero((program.cost > 0) & np.isinf(program.lower) & (lower <= upper))
+    rises = np.flatnonzero((program.cost < 0) & np.isinf(program.upper) & (lower <= upper))
+    single.lower[falls], single.upper[rises] = np.floor(lower[falls]), np.ceil(upper[rises])
+
+    slacks = conditions.positions[pairs]
+    # A continuous column with a lower bound of zero is its own slack.
+    own = (slacks < program.width) & (conditions.signs[pairs] > 0) & (conditions.limits[pairs] == 0)
+    sides, names = pairs[~own], conditions.names.take(pairs[~own])
+    slacks[~own] = single.width + np.arange(len(sides))
+    single = single.plus_columns(names.tagged("slack"), 0.0, np.inf)
+    rows = shifted(conditions.sides[sides], 0, single.width) - one_per_row(
+        slacks[~own], 1.0, single.width
+    )
+    single = single.plus_rows(
+        csr_array(rows), conditions.limits[sides], conditions.limits[sides], names
+    )
+    return single, np.column_stack([program.width + pairs, slacks])
+
+
+def with_binaries(program: Program, big_m: float | None) -> tuple[Program, str]:
+    """The program, and a remark on where its big-Ms come from."""
+    conditions = _conditions(program)
+    most_slack, most_multiplier = pair_bounds(program, conditions)
+    is_pair = ~conditions.is_equality & (most_slack > 0) & (most_multiplier > 0)
+    pairs = np.flatnonzero(is_pair)
+    bounds = np.stack([most_slack[pairs], most_multiplier[pairs]])
+    unproven = np.isinf(bounds)
+    if big_m is None and unproven.any():
+        raise _refusal(program, conditions, pairs, unproven)
+    remark = f"Every big-M is proven from the model. The largest is {bounds.max(initial=0):.6g}."
+    if big_m is not None and unproven.any():
+        remark = f"{unproven.sum()} big-Ms are {big_m:g}, as given and not proven: the optimum may be cut off."
+        bounds[unproven] = big_m
+    most_slack, bounded = bounds
+
+    upper = np.where(~conditions.is_equality & (most_multiplier <= 0), 0.0, np.inf)
+    single = conditions.with_multipliers(program, conditions.least_multipliers, upper)
+    # A side with no room for slack needs no binary, but it must still be held tight.
+    tight = np.flatnonzero(~conditions.is_equality & ~is_pair & (upper > 0))
+    rows = shifted(conditions.sides[tight], 0, single.width)
+    single = single.plus_rows(rows, -np.inf, conditions.limits[tight], conditions.names.take(tight))
+    names, binaries = conditions.names.take(pairs), single.width + np.arange(len(pairs))
+    single = single.plus_columns(names.tagged("tight"), 0.0, 1.0, integer=True)
+    width = single.width
+    rows = one_per_row(program.width + pairs, 1.0, width) - one_per_row(binaries, bounded, width)
+    single = single.plus_rows(csr_array(rows), -np.inf, 0.0, names.tagged("priced"))
+    rows = shifted(conditions.sides[pairs], 0, width) + one_per_row(binaries, most_slack, width)
+    single = single.plus_rows(
+        csr_array(rows), -np.inf, conditions.limits[pairs] + most_slack, names
+    )
+    return single, remark
+
+
+def _refusal(
+    program: Program, conditions: KktConditions, pairs: Ints, unproven: Mask
+) -> UnsupportedError:
+    lacking = np.flatnonzero(unproven.any(axis=0))
+    rows = lacking[conditions.positions[pairs[lacking]] >= program.width]
+    pair = (rows if len(rows) else lacking)[0]
+    position = conditions.positions[pairs[pair]]
+    if position < program.width:
+        what, span = f"the bound on {program.names[position]}", program.names.span(position)
+    else:
+        row = position - program.width
+        what, span = f"the row {program.row_names[row]}", program.row_names.span(row)
+    others = f", nor for {counted(len(lacking) - 1, 'other')}" if len(lacking) > 1 else ""
+    return UnsupportedError(
+        f"no big-M can be proven for the {'slack' if unproven[0, pair] else 'multiplier'} of {what}{others}",
+        span,
+        help="write `--form sos1`, which needs none; or bound the variables; or give `--big-m` "
+        "at your own risk",
+    )

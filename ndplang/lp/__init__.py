@@ -1,0 +1,1 @@
+"""Linear and convex programs. This is the only folder that touches HiGHS."""

@@ -1,0 +1,32 @@
+"""The least and greatest values of linear expressions over a Program's rows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ndplang.core.arrays import Floats, Matrix, scaled
+from ndplang.core.program import Program
+from ndplang.lp.highs import Ending, Lp
+from ndplang.lp.scaling import equilibrate
+
+_MARGIN = 1e-9  # for the LP's own tolerance
+
+
+def extreme_values(program: Program, expressions: Matrix) -> tuple[Floats, Floats]:
+    """Infinite where there is no bound. If nothing is feasible, any bound is true, and is 0."""
+    count, nothing = expressions.shape[0], np.zeros(program.width)
+    scaling = equilibrate(replace(program, cost=nothing, follower_cost=nothing))
+    expressions = scaled(expressions, np.ones(count), scaling.column_units)
+    lp = Lp(scaling.program, nothing)
+    if lp.solve() is Ending.INFEASIBLE:
+        return np.zeros(count), np.zeros(count)
+    lp.prefer_primal_simplex()
+    least = np.full((2, count), -np.inf)
+    for side, sign in enumerate((1, -1)):
+        for row in range(count):
+            cost = sign * expressions[[row]].toarray()[0]
+            unit = np.abs(cost).max(initial=0) or 1.0
+            lp.set_cost(cost / unit)
+            if lp.solve() is Ending.OPTIMAL:
+                least[side, row] = unit * (lp.objective - _MARGIN * (1 + abs(lp.objective)))
+    return least[0], -least[1]

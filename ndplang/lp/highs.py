@@ -1,0 +1,309 @@
+"""Linear and mixed-integer programs over HiGHS. No other file imports highspy."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from enum import Enum
+from typing import Any
+
+import highspy
+import numpy as np
+
+from ndplang.core.arrays import Floats, Ints, Matrix
+from ndplang.core.clock import Clock, OutOfTime
+from ndplang.core.intervals import Rows
+from ndplang.errors import UnsupportedError
+
+TOLERANCE = 1e-9  # of feasibility and optimality, on a scaled program
+_WORTH_WATCHING = 30_000  # entries from which one solve can outlast a user's patience
+_Status = highspy.HighsModelStatus
+
+
+class Ending(Enum):
+    """How a solve ended. The first three are proofs."""
+
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    UNDECIDED = "undecided"  # it stalled, failed or met a node limit, and proves nothing
+
+    def __bool__(self) -> bool:
+        raise TypeError("compare an Ending with the case that is meant")
+
+
+class Unsolved(RuntimeError):
+    """A value was read from an LP that has no optimum to show. That is a fault of the caller's."""
+
+
+class _Threads:
+    count = 0  # lets HiGHS choose, and share the threads of a caller that uses HiGHS too
+
+
+def use_one_thread() -> None:
+    """For a process that shares the machine with others like it."""
+    if _Threads.count != 1:
+        _Threads.count = 1
+        highspy.Highs.resetGlobalScheduler(True)  # or HiGHS refuses to change the count
+
+
+def _out_of_range() -> UnsupportedError:
+    return UnsupportedError(
+        "the model's numbers span more than HiGHS can take, even after scaling",
+        help="choose units that bring coefficients and bounds nearer to 1",
+    )
+
+
+class _Model:
+    def __init__(self, rows: Rows, cost: Floats, clock: Clock | None, integer: bool) -> None:
+        self.clock = clock or Clock()
+        self.width, self.height = len(cost), len(rows.row_lower)
+        self.cost = cost
+        if np.isnan(cost).any() or np.isnan(rows.matrix.data).any():  # HiGHS would call it optimal
+            raise _out_of_range()
+        highs: Any = highspy._core._Highs()  # the plain class costs less to make and to call
+        self._highs = highs
+        self._set(output_flag=False, threads=_Threads.count)
+        self._set(small_matrix_value=1e-12, large_matrix_value=1e19)
+        self._set(primal_feasibility_tolerance=TOLERANCE, dual_feasibility_tolerance=TOLERANCE)
+        matrix = rows.matrix
+        # HiGHS will not look at the rows of a model with no columns, so there is always a spare.
+        status = self._highs.passModel(
+            self.width + 1,
+            self.height,
+            matrix.nnz,
+            int(highspy.MatrixFormat.kRowwise),
+            int(highspy.ObjSense.kMinimize),
+            0.0,
+            *(np.append(values, 0.0) for values in (cost, rows.lower, rows.upper)),
+            rows.row_lower,
+            rows.row_upper,
+            matrix.indptr.astype(np.int32),
+            matrix.indices.astype(np.int32),
+            matrix.data,
+            np.append(rows.integer & integer, False).astype(np.int32),
+        )
+        if status == highspy.HighsStatus.kError:
+            raise _out_of_range()
+
+    def _set(self, **options: object) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+
+    def _watch(self, kinds: list[Any], is_done: Callable[[Any], bool] | None = None) -> None:
+        """Have HiGHS call back, which lets Python see Ctrl-C and show progress."""
+        clock = self.clock
+
+        def call_back(kind: int, message: str, output: Any, reply: Any, data: Any) -> None:
+            reply.user_interrupt = bool(is_done and is_done(output)) or clock.is_up()
+
+        self._highs.setCallback(call_back, None)
+        for kind in kinds:
+            self._highs.startCallback(kind)
+
+
+class Lp(_Model):
+    """An LP that stays warm between solves.
+
+    `lower` and `upper` hold the bounds of the columns and then of the rows, and `values` likewise.
+    Results can be read only after an optimal solve, and until the LP is next changed: HiGHS itself
+    would then show an objective of 0.
+    """
+
+    def __init__(self, rows: Rows, cost: Floats, clock: Clock | None = None) -> None:
+        super().__init__(rows, cost, clock, integer=False)
+        self.lower = np.concatenate([rows.lower, rows.row_lower])
+        self.upper = np.concatenate([rows.upper, rows.row_upper])
+        self._is_solved = False
+        self._is_timed = np.isfinite(self.clock.remaining)
+        self._set(presolve="off")  # on route flows it takes six times as long as the solve
+        sizes = np.abs(rows.matrix.data)
+        if 0 < len(sizes) < _WORTH_WATCHING // 3 and sizes.max() <= 1e3 * sizes.min():
+            # For a small, well-scaled LP, setting up costs more than the few pivots of a re-solve.
+            self._set(simplex_scale_strategy=0, simplex_dual_edge_weight_strategy=1)
+        if rows.matrix.nnz >= _WORTH_WATCHING:
+            kinds = highspy.cb.HighsCallbackType
+            self._watch([kinds.kCallbackSimplexInterrupt, kinds.kCallbackIpmInterrupt])
+
+    def set_bounds(self, lower: Floats, upper: Floats) -> None:
+        changed = ((lower != self.lower) | (upper != self.upper)).nonzero()[0]
+        if len(changed) <= 4:
+            for position in changed.tolist():
+                self.set_bound(position, lower[position], upper[position])
+            return
+        self._is_solved = False
+        self.lower[changed], self.upper[changed] = lower[changed], upper[changed]
+        columns, rows = np.split(changed.astype(np.int32), [np.searchsorted(changed, self.width)])
+        if len(columns):
+            self._highs.changeColsBounds(len(columns), columns, lower[columns], upper[columns])
+        if len(rows):
+            self._highs.changeRowsBounds(len(rows), rows - self.width, lower[rows], upper[rows])
+
+    def set_bound(self, position: int, lower: float, upper: float) -> None:
+        self._is_solved = False
+        self.lower[position], self.upper[position] = lower, upper
+        if position < self.width:
+            self._highs.changeColBounds(position, lower, upper)
+        else:
+            self._highs.changeRowBounds(position - self.width, lower, upper)
+
+    def set_cost(self, cost: Floats) -> None:
+        changed = np.flatnonzero(cost != self.cost).astype(np.int32)
+        self._highs.changeColsCost(len(changed), changed, cost[changed])
+        self.cost, self._is_solved = cost, False
+
+    def add_rows(self, matrix: Matrix, lower: Floats | float, upper: Floats | float) -> None:
+        lower, upper = np.full(matrix.shape[0], lower), np.full(matrix.shape[0], upper)
+        starts, columns = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
+        parts = len(lower), lower, upper, matrix.nnz, starts, columns, matrix.data
+        if self._highs.addRows(*parts) == highspy.HighsStatus.kError:
+            raise _out_of_range()
+        self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
+        self.height, self._is_solved = self.height + len(lower), False
+
+    def prefer_primal_simplex(self) -> None:
+        """For a series of solves in which only the cost changes."""
+        self._set(simplex_strategy=4)
+
+    def solve(self, *, afresh: bool = False) -> Ending:
+        ending = Ending.UNDECIDED if afresh else self._run()
+        # A cold start, then presolve, then the other simplex method each cure some failures.
+        for options in ({"presolve": "on"}, {}, {"simplex_strategy": 4}, {"solver": "ipm"}):
+            if ending is not Ending.UNDECIDED:
+                break
+            before = {name: self._highs.getOptionValue(name)[1] for name in options}
+            self._highs.clearSolver()
+            self._set(**options)
+            ending = self._run()
+            self._set(**before)
+        self._is_solved = ending is Ending.OPTIMAL
+        return ending
+
+    def refine(self, largest: float = np.inf) -> Ending:
+        """After an optimal solve, make its point exact. That of a plain LP is so already."""
+        return Ending.OPTIMAL
+
+    def _solved(self) -> Any:
+        if not self._is_solved:
+            raise Unsolved
+        return self._highs
+
+    def _run(self) -> Ending:
+        self.clock.tick()
+        if self._is_timed:  # HiGHS counts all runs of an LP against the limit
+            self._set(time_limit=self._highs.getRunTime() + self.clock.remaining)
+        self._highs.run()
+        status = self._highs.getModelStatus()
+        if status == _Status.kOptimal:
+            return Ending.OPTIMAL
+        if status in (_Status.kTimeLimit, _Status.kInterrupt):
+            raise OutOfTime
+        if status == _Status.kInfeasible:
+            return Ending.INFEASIBLE
+        return Ending.UNBOUNDED if status == _Status.kUnbounded else Ending.UNDECIDED
+
+    @property
+    def objective(self) -> float:
+        return float(self._solved().getObjectiveValue())
+
+    @property
+    def point(self) -> Floats:
+        return np.array(self._solved().getSolution().col_value)[: self.width]
+
+    @property
+    def values(self) -> Floats:
+        solution = self._solved().getSolution()
+        return np.array(solution.col_value[: self.width] + solution.row_value)
+
+    @property
+    def duals(self) -> Floats:
+        """Positive where a lower bound holds the optimum back, negative where an upper one does."""
+        solution = self._solved().getSolution()
+        return np.array(solution.col_dual[: self.width] + solution.row_dual)
+
+    @property
+    def basis(self) -> object:
+        return self._highs.getBasis()
+
+    @basis.setter
+    def basis(self, basis: object) -> None:
+        self._highs.setBasis(basis)
+
+    def basic(self) -> Ints | None:
+        """The positions in the basis, if HiGHS has one to show."""
+        status, numbers = self._solved().getBasicVariables()
+        if status != highspy.HighsStatus.kOk or (numbers == self.width).any():
+            return None
+        return np.asarray(np.where(numbers < 0, self.width - 1 - numbers, numbers))
+
+    def any_values(self) -> Floats | None:
+        """Those of some feasible point, whatever its cost."""
+        cost = self.cost
+        self.set_cost(np.zeros(self.width))
+        is_found = self.solve() is Ending.OPTIMAL and self.refine() is Ending.OPTIMAL
+        values = self.values if is_found else None
+        self.set_cost(cost)
+        return values
+
+    def ray(self) -> Floats | None:
+        """How the values change along a direction in which the cost falls without end."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        reach = np.where(np.arange(len(lower)) < self.width, 1.0, np.inf)
+        self.set_bounds(
+            np.where(np.isinf(lower), -reach, 0.0), np.where(np.isinf(upper), reach, 0.0)
+        )
+        found = Lp.solve(self) is Ending.OPTIMAL and self.objective < -TOLERANCE
+        ray = self.values if found else None
+        self.set_bounds(lower, upper)
+        return ray
+
+    def iis(self) -> tuple[Ints, Ints]:
+        """The rows and the columns' bounds of an irreducible infeasible set."""
+        strategies = highspy.IisStrategy
+        self._set(
+            iis_strategy=int(strategies.kIisStrategyFromLp)
+            | int(strategies.kIisStrategyIrreducible),
+            iis_time_limit=min(10.0, self.clock.remaining),
+        )
+        iis = self._highs.getIis()[1]
+        unbound = (int(highspy.IisBoundStatus.kIisBoundStatusFree), -1, 0)
+        bounded = [
+            k for k, how in zip(iis.col_index_, iis.col_bound_, strict=False) if how not in unbound
+        ]
+        return np.sort(np.array(iis.row_index_, dtype=int)), np.array(bounded, dtype=int)
+
+
+class BranchAndCut(_Model):
+    """One run of HiGHS's own MILP search. Its point may be 1e-7 from whole."""
+
+    def __init__(self, rows: Rows, cost: Floats, clock: Clock) -> None:
+        super().__init__(rows, cost, clock, integer=True)
+        self.bound = -np.inf
+        self.point: Floats | None = None
+
+    def solve(
+        self, is_done: Callable[[float, float], bool], nodes: int | None, start: Floats | None
+    ) -> Ending:
+        """`is_done` is asked often, with the best value and the bound."""
+        self._set(mip_rel_gap=0.0, mip_abs_gap=0.0, mip_feasibility_tolerance=1e-7)
+        self._set(primal_feasibility_tolerance=1e-7, dual_feasibility_tolerance=1e-8)
+        self._set(time_limit=self.clock.remaining, mip_heuristic_run_feasibility_jump=False)
+        if nodes is not None:
+            self._set(mip_max_nodes=nodes)
+        if start is not None:
+            self._highs.setSolution(self.width, np.arange(self.width, dtype=np.int32), start)
+        self._watch(
+            [highspy.cb.HighsCallbackType.kCallbackMipInterrupt],
+            lambda output: is_done(
+                output.mip_primal_bound, min(output.mip_dual_bound, output.mip_primal_bound)
+            ),
+        )
+        self._highs.run()
+        status, info = self._highs.getModelStatus(), self._highs.getInfo()
+        if status == _Status.kInfeasible:
+            return Ending.INFEASIBLE
+        if info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible):
+            self.point = np.array(self._highs.getSolution().col_value)[: self.width]
+        stopped = (_Status.kTimeLimit, _Status.kInterrupt, _Status.kSolutionLimit)
+        if status == _Status.kOptimal or (status in stopped and info.mip_dual_bound < np.inf):
+            self.bound = info.mip_dual_bound
+        return Ending.OPTIMAL if status == _Status.kOptimal else Ending.UNDECIDED

@@ -1,0 +1,133 @@
+"""Rescale a Program so that one tolerance suits all its rows and columns, whatever its units."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ndplang.core.arrays import Floats, entry_rows, group_max, group_min, group_sum, scaled
+from ndplang.core.program import Program
+from ndplang.core.tolerance_scale import ToleranceScale
+from ndplang.lp.curved_units import curved_units
+
+_BOUND_WEIGHT = 0.02  # bounds are often loose stand-ins for "large"
+_SIDE_WEIGHT = 0.5
+# A huge side or bound may be a big M, and must not blur the small values beside it.
+_LARGEST_HINT = 2.0**10
+
+
+class Scaling(NamedTuple):
+    """A scaled value times its unit is the user's value. Units are powers of two, so exact."""
+
+    program: Program
+    column_units: Floats
+    row_units: Floats
+    objective_units: Floats  # of each level
+
+    @property
+    def scale(self) -> ToleranceScale:
+        """Near zero, a value is judged against its unit, or the user's 1 if that is finer."""
+        return ToleranceScale(
+            self.program.integer, np.minimum(1.0, 1 / self.column_units), 1 / self.row_units
+        )
+
+
+def equilibrate(program: Program) -> Scaling:
+    row_units, column_units = (curved_units if program.curves else _units)(program)
+    cost, follower_cost = program.cost * column_units, program.follower_cost * column_units
+    units = np.array(
+        [
+            _typical(cost),
+            *(
+                _typical(follower_cost[program.level == k])
+                for k in range(1, len(program.level_names))
+            ),
+        ]
+    )
+    result = replace(
+        program,
+        matrix=scaled(program.matrix, 1 / row_units, column_units),
+        row_lower=program.row_lower / row_units,
+        row_upper=program.row_upper / row_units,
+        lower=program.lower / column_units,
+        upper=program.upper / column_units,
+        cost=cost / units[0],
+        curves=program.curves and program.curves.in_units(column_units),
+        networks=tuple(
+            n._replace(volumes=n.volumes / column_units[n.totals].max(initial=0))
+            for n in program.networks
+            if program.curves and len(n.totals)
+        ),
+        offset=program.offset / units[0],
+        follower_cost=follower_cost / units[program.level],
+    )
+    return Scaling(result, column_units, row_units, units)
+
+
+def _typical(costs: Floats) -> float:
+    """Midway between the extremes, so that small costs stay well above the tolerance."""
+    sizes = np.log2(np.abs(costs[costs != 0]))
+    if not len(sizes):
+        return 1.0
+    return float(2.0 ** np.round(max((sizes.min() + sizes.max()) / 2, sizes.max() - 20)))
+
+
+def _units(program: Program) -> tuple[Floats, Floats]:
+    """Least squares on logarithms brings the continuous entries, sides and bounds near 1.
+
+    Sides and bounds are entries of one more column, the constant 1, and each objective and each
+    bound is one more row. An integer column keeps its unit, so its entries count as sides.
+    """
+    matrix, height, width = program.matrix, program.height, program.width
+    every_row, every_column, entries = np.arange(height), np.arange(width), np.abs(matrix.data)
+    owners, is_whole = entry_rows(matrix), program.integer[matrix.indices]
+    finest_step = group_min(owners[is_whole], entries[is_whole], height)
+    sides = np.abs([program.row_lower, program.row_upper, finest_step])
+    sides = np.where(sides > 0, sides, np.inf).min(axis=0)
+    largest = group_max(owners[~is_whole], entries[~is_whole], height)
+    is_mixed = largest > 0
+    sides[is_mixed & np.isfinite(sides)] = np.minimum(sides, _LARGEST_HINT * largest)[
+        is_mixed & np.isfinite(sides)
+    ]
+    reach = np.fmax(*(np.where(np.isinf(b), 0, np.abs(b)) for b in (program.lower, program.upper)))
+    bound_rows = height + len(program.level_names) + every_column
+    parts = [
+        (owners, matrix.indices, entries * ~is_whole, 1.0),
+        (every_row, np.full(height, width), sides, _SIDE_WEIGHT),
+        (np.full(width, height), every_column, program.cost * ~program.integer, _BOUND_WEIGHT),
+        (
+            height + program.level,
+            every_column,
+            program.follower_cost * ~program.integer,
+            _BOUND_WEIGHT,
+        ),
+        (bound_rows, every_column, np.sign(reach) * ~program.integer, _BOUND_WEIGHT),
+        (bound_rows, np.full(width, width), np.minimum(reach, _LARGEST_HINT), _BOUND_WEIGHT),
+    ]
+    rows, columns, values = (np.concatenate([part[k] for part in parts]) for k in range(3))
+    weights = np.concatenate([np.full(len(part[0]), part[3]) for part in parts])
+    real = np.isfinite(values) & (values != 0)
+    rows, columns, weights = rows[real], columns[real], weights[real]
+    sizes, row_count = np.log2(np.abs(values[real])), height + len(program.level_names) + width
+    row_weights = np.maximum(group_sum(rows, weights, row_count), 1e-9)
+    column_weights = np.maximum(group_sum(columns, weights, width + 1), 1e-9)
+
+    def fit_rows(column_logs: Floats) -> Floats:
+        return group_sum(rows, weights * (sizes + column_logs[columns]), row_count) / row_weights
+
+    column_logs: Floats = np.zeros(width + 1)
+    for _ in range(60):
+        fitted = (
+            group_sum(columns, weights * (fit_rows(column_logs)[rows] - sizes), width + 1)
+            / column_weights
+        )
+        change, column_logs = np.abs(fitted - column_logs).max(), fitted
+        if change < 0.05:
+            break
+    column_logs = np.where(column_weights > 1e-9, np.round(column_logs - column_logs[-1]), 0.0)
+    row_logs = np.where(
+        is_mixed | np.isinf(finest_step),
+        fit_rows(column_logs)[:height],
+        np.log2(np.minimum(finest_step, _LARGEST_HINT)),
+    )
+    return 2.0 ** np.round(row_logs), 2.0 ** column_logs[:width]

@@ -1,0 +1,1 @@
+"""The method for linear, continuous followers: branching on their KKT conditions."""

@@ -1,0 +1,1 @@
+"""The method for integer followers: branching on their best responses."""

@@ -1,0 +1,1 @@
+"""The method for discrete network design on congested roads."""
