@@ -10,10 +10,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ndplang import limits
+from ndplang.core import tolerances
 from ndplang.core.arrays import NO_FLOATS, NO_INTS, Floats, Ints, Mask, Matrix, group_sum, runs
-
-# A sum this small against its parts is rounding error, as in 0.1 + 0.2 - 0.3.
-_CANCELLED = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +113,8 @@ class Affine:
         matrix = csr_array((self.weights, places), shape=shape)
         if matrix.nnz < len(self.weights):
             sizes = csr_array((np.abs(self.weights), places), shape=shape).data
-            matrix.data[(np.abs(matrix.data) <= _CANCELLED * sizes) & np.isfinite(sizes)] = 0
+            cancelled = np.abs(matrix.data) <= tolerances.CANCELLED * sizes
+            matrix.data[cancelled & np.isfinite(sizes)] = 0
         matrix.eliminate_zeros()
         return matrix
 
@@ -128,10 +127,11 @@ class Affine:
 
 
 def add_up(parts: Sequence[Floats]) -> Floats:
+    """The sum of some arrays, with an exact zero where only rounding error is left."""
     total, size = parts[0].copy(), np.abs(parts[0])
     for part in parts[1:]:
         total += part
         size += np.abs(part)
     # Whole numbers add exactly, so a difference of 1 is real however large they are.
-    total[np.abs(total) < np.minimum(_CANCELLED * size, 0.5)] = 0
+    total[np.abs(total) < np.minimum(tolerances.CANCELLED * size, 0.5)] = 0
     return total

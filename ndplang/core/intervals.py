@@ -1,9 +1,15 @@
-"""Interval arithmetic over sparse rows."""
+"""Interval arithmetic over sparse rows, and bound propagation.
+
+If `a x <= b` and `a[j] > 0`, then `x[j] <= (b - least) / a[j]`, where `least` is the least value of
+the other terms within their bounds. The other signs and limits work likewise. `propagate` repeats
+that over all rows. It takes rows with a box, and makes a smaller box with the same feasible points.
+"""
 
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ndplang.core import tolerances
 from ndplang.core.arrays import (
     Floats,
     Ints,
@@ -15,10 +21,12 @@ from ndplang.core.arrays import (
     group_sum,
 )
 
-_ROUNDING = 1e-13  # of a row's size: what a derived bound allows for rounding error
+_ROUNDS = 20  # of propagation; infinite bounds become finite early, and later rounds gain little
 
 
 class Rows(Protocol):
+    """`row_lower <= matrix @ x <= row_upper` and `lower <= x <= upper`, with some `x` whole."""
+
     @property
     def matrix(self) -> Matrix: ...
     @property
@@ -70,8 +78,9 @@ def _room(rows: Ints, own: Floats, limit: Floats, way: float) -> Floats:
     total, size = group_sum(rows, finite, height), group_sum(rows, np.abs(finite), height)
     room = limit[rows] - (total[rows] - finite)
     # Sums of whole numbers are exact, and most bounds are.
-    inexact = group_sum(rows, finite != np.round(finite), height) + (size > 1e15) > 0
-    room += way * _ROUNDING * (size * inexact)[rows]
+    has_fraction = group_sum(rows, finite != np.round(finite), height) > 0
+    inexact = has_fraction | (size > tolerances.EXACT_WHOLE)
+    room += way * tolerances.ROUNDING * (size * inexact)[rows]
     return np.where(others_infinite, way * np.inf, room)
 
 
@@ -85,23 +94,23 @@ def implied_bounds(rows: Rows) -> tuple[Floats, Floats]:
     return np.where(positive, low, high), np.where(positive, high, low)
 
 
-def propagate(rows: Rows, rounds: int = 20) -> tuple[Floats, Floats]:
+def propagate(rows: Rows) -> tuple[Floats, Floats]:
     """Column bounds that every feasible point meets. If there is none, they may cross."""
     box = Polyhedron.of(rows)._replace(lower=rows.lower.copy(), upper=rows.upper.copy())
     lower, upper, columns, width = box.lower, box.upper, box.matrix.indices, len(box.lower)
-    for _ in range(rounds):
+    for _ in range(_ROUNDS):
         low, high = implied_bounds(box)
         low, high = group_max(columns, low, width), group_min(columns, high, width)
-        low[box.integer] = np.ceil(low[box.integer] - 1e-6)
-        high[box.integer] = np.floor(high[box.integer] + 1e-6)
-        # Small steps could go on for ever, and huge bounds are no use.
-        step = np.nan_to_num(1e-4 * (upper - lower), posinf=0.0)
-        raised = (low > lower + step) & (low > -1e15)
-        lowered = (high < upper - step) & (high < 1e15)
+        low[box.integer] = np.ceil(low[box.integer] - tolerances.INTEGER_BOUND)
+        high[box.integer] = np.floor(high[box.integer] + tolerances.INTEGER_BOUND)
+        step = np.nan_to_num(tolerances.PROPAGATION_STEP * (upper - lower), posinf=0.0)
+        raised = (low > lower + step) & (low > -tolerances.LARGEST_BOUND)
+        lowered = (high < upper - step) & (high < tolerances.LARGEST_BOUND)
         lower[raised], upper[lowered] = low[raised], high[lowered]
         crossed = lower > upper
-        if (lower - upper > 1e-7 * (1 + np.abs(upper)))[crossed].any():
+        if (lower - upper > tolerances.SIGNIFICANT * (1 + np.abs(upper)))[crossed].any():
             break
+        # Bounds that cross only by rounding error prove nothing, so they are swapped.
         lower[crossed], upper[crossed] = upper[crossed], lower[crossed]
         if not (raised.any() or lowered.any()):
             break

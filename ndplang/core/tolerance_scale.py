@@ -1,16 +1,20 @@
-"""How large a miss is, against the error that rounding could explain."""
+"""The sizes against which a miss is judged, so that a tolerance means the same in any units.
+
+A row's violation is divided by the sum of its terms' sizes, and a follower's possible gain by the
+size of the terms that would change. Integers are exact, so their terms hardly count. Otherwise a
+big M times a binary would excuse a large miss in the rest of its row.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, Ints, Mask, Matrix, entry_rows, group_min
-
-# Integers are exact, so a big M times one must not widen a row's tolerance, beyond float rounding.
-_INTEGER_SHARE = 1e-7
 
 
 def excess(values: Floats, lower: Floats, upper: Floats) -> Floats:
+    """How far each value lies outside its limits."""
     return np.maximum(np.maximum(lower - values, values - upper), 0.0)
 
 
@@ -23,7 +27,7 @@ class ToleranceScale(NamedTuple):
         return ToleranceScale(self.integer[columns], self.resolution[columns])
 
     def sizes(self, point: Floats) -> Floats:
-        return np.where(self.integer, _INTEGER_SHARE, 1.0) * np.abs(point)
+        return np.where(self.integer, tolerances.INTEGER_SHARE, 1.0) * np.abs(point)
 
     def row_sizes(self, matrix: Matrix, sizes: Floats) -> Floats:
         """The sum of each row's terms, but at least its finest term or 1, whichever is less."""
@@ -38,11 +42,10 @@ class ToleranceScale(NamedTuple):
         """What moving saves, relative to the size of the terms that move. A large cost that
         stays as it is must not hide a small one that could fall.
         """
-        moves = here - there
-        if (saving := float(cost @ moves)) <= 0:
+        moves, share = here - there, tolerances.INTEGER_SHARE
+        saving = float(cost @ moves)
+        if saving <= 0:
             return 0.0
-        moving = np.minimum(np.maximum(sizes, self.resolution), np.abs(moves) / _INTEGER_SHARE)
+        moving = np.minimum(np.maximum(sizes, self.resolution), np.abs(moves) / share)
         finest = (np.abs(cost) * self.resolution)[cost != 0].min()
-        return saving / float(
-            max(np.abs(cost) @ np.maximum(moving, _INTEGER_SHARE * sizes), finest)
-        )
+        return saving / float(max(np.abs(cost) @ np.maximum(moving, share * sizes), finest))

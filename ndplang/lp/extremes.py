@@ -1,15 +1,19 @@
-"""The least and greatest values of linear expressions over a Program's rows."""
+"""The least and greatest values of linear expressions over a Program's rows.
+
+This is optimisation-based bound tightening. It costs two LPs for each expression, so callers keep it
+for what propagation leaves unbounded. Integrality is ignored, and each bound is widened by the LP's
+tolerance, so the true range lies inside the one that is given.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
+from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, Matrix, scaled
 from ndplang.core.program import Program
 from ndplang.lp.highs import Ending, Lp
 from ndplang.lp.scaling import equilibrate
-
-_MARGIN = 1e-9  # for the LP's own tolerance
 
 
 def extreme_values(program: Program, expressions: Matrix) -> tuple[Floats, Floats]:
@@ -28,5 +32,5 @@ def extreme_values(program: Program, expressions: Matrix) -> tuple[Floats, Float
             unit = np.abs(cost).max(initial=0) or 1.0
             lp.set_cost(cost / unit)
             if lp.solve() is Ending.OPTIMAL:
-                least[side, row] = unit * (lp.objective - _MARGIN * (1 + abs(lp.objective)))
+                least[side, row] = unit * (lp.objective - tolerances.LP * (1 + abs(lp.objective)))
     return least[0], -least[1]

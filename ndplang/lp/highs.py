@@ -1,4 +1,11 @@
-"""Linear and mixed-integer programs over HiGHS. No other file imports highspy."""
+"""Linear and mixed-integer programs over HiGHS. No other file imports highspy.
+
+Both classes take scaled rows and a cost to minimise. Each solve gives an `Ending`, which keeps a
+proof apart from a failure, so that numerical trouble never turns into a false status.
+
+A *position* is a column's number, or the number of columns plus a row's number. The searches bound
+rows just as they bound columns, so `Lp` keeps the limits, values and duals of both in single arrays.
+"""
 
 from __future__ import annotations
 
@@ -9,13 +16,26 @@ from typing import Any
 import highspy
 import numpy as np
 
+from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, Ints, Matrix
 from ndplang.core.clock import Clock, OutOfTime
 from ndplang.core.intervals import Rows
 from ndplang.errors import UnsupportedError
 
-TOLERANCE = 1e-9  # of feasibility and optimality, on a scaled program
+TOLERANCE = tolerances.LP
 _WORTH_WATCHING = 30_000  # entries from which one solve can outlast a user's patience
+_SMALL = 10_000  # entries below which setting up a re-solve costs more than its few pivots
+_WELL_SCALED = 1e3  # the largest ratio of entries at which HiGHS's own scaling can be skipped
+_FEW_BOUNDS = 4  # up to this many are quicker to change one at a time than as arrays
+_IIS_SECONDS = 10.0  # the set only explains a status that is already proved
+_PRIMAL_SIMPLEX, _DEVEX = 4, 1  # HiGHS's codes for a simplex strategy and a pricing rule
+# Each starts without a basis, and cures some failures that those before it do not.
+_COLD_STARTS: tuple[dict[str, object], ...] = (
+    {"presolve": "on"},
+    {},
+    {"simplex_strategy": _PRIMAL_SIMPLEX},
+    {"solver": "ipm"},
+)
 _Status = highspy.HighsModelStatus
 
 
@@ -63,8 +83,10 @@ class _Model:
         highs: Any = highspy._core._Highs()  # the plain class costs less to make and to call
         self._highs = highs
         self._set(output_flag=False, threads=_Threads.count)
-        self._set(small_matrix_value=1e-12, large_matrix_value=1e19)
-        self._set(primal_feasibility_tolerance=TOLERANCE, dual_feasibility_tolerance=TOLERANCE)
+        self._set(small_matrix_value=tolerances.SMALLEST_ENTRY)
+        self._set(large_matrix_value=tolerances.LARGEST_ENTRY)
+        self._set(primal_feasibility_tolerance=tolerances.LP)
+        self._set(dual_feasibility_tolerance=tolerances.LP)
         matrix = rows.matrix
         # HiGHS will not look at the rows of a model with no columns, so there is always a spare.
         status = self._highs.passModel(
@@ -117,16 +139,15 @@ class Lp(_Model):
         self._is_timed = np.isfinite(self.clock.remaining)
         self._set(presolve="off")  # on route flows it takes six times as long as the solve
         sizes = np.abs(rows.matrix.data)
-        if 0 < len(sizes) < _WORTH_WATCHING // 3 and sizes.max() <= 1e3 * sizes.min():
-            # For a small, well-scaled LP, setting up costs more than the few pivots of a re-solve.
-            self._set(simplex_scale_strategy=0, simplex_dual_edge_weight_strategy=1)
+        if 0 < len(sizes) < _SMALL and sizes.max() <= _WELL_SCALED * sizes.min():
+            self._set(simplex_scale_strategy=0, simplex_dual_edge_weight_strategy=_DEVEX)
         if rows.matrix.nnz >= _WORTH_WATCHING:
             kinds = highspy.cb.HighsCallbackType
             self._watch([kinds.kCallbackSimplexInterrupt, kinds.kCallbackIpmInterrupt])
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
         changed = ((lower != self.lower) | (upper != self.upper)).nonzero()[0]
-        if len(changed) <= 4:
+        if len(changed) <= _FEW_BOUNDS:
             for position in changed.tolist():
                 self.set_bound(position, lower[position], upper[position])
             return
@@ -162,12 +183,12 @@ class Lp(_Model):
 
     def prefer_primal_simplex(self) -> None:
         """For a series of solves in which only the cost changes."""
-        self._set(simplex_strategy=4)
+        self._set(simplex_strategy=_PRIMAL_SIMPLEX)
 
     def solve(self, *, afresh: bool = False) -> Ending:
+        """Start from the last basis, unless asked to start afresh or that fails."""
         ending = Ending.UNDECIDED if afresh else self._run()
-        # A cold start, then presolve, then the other simplex method each cure some failures.
-        for options in ({"presolve": "on"}, {}, {"simplex_strategy": 4}, {"solver": "ipm"}):
+        for options in _COLD_STARTS:
             if ending is not Ending.UNDECIDED:
                 break
             before = {name: self._highs.getOptionValue(name)[1] for name in options}
@@ -245,24 +266,30 @@ class Lp(_Model):
         return values
 
     def ray(self) -> Floats | None:
-        """How the values change along a direction in which the cost falls without end."""
+        """How the values change along a direction in which the cost falls without end.
+
+        Such directions form the recession cone, in which every finite limit becomes zero. A unit
+        box on the columns gives the LP over that cone an optimum.
+        """
         lower, upper = self.lower.copy(), self.upper.copy()
         reach = np.where(np.arange(len(lower)) < self.width, 1.0, np.inf)
         self.set_bounds(
             np.where(np.isinf(lower), -reach, 0.0), np.where(np.isinf(upper), reach, 0.0)
         )
-        found = Lp.solve(self) is Ending.OPTIMAL and self.objective < -TOLERANCE
+        found = Lp.solve(self) is Ending.OPTIMAL and self.objective < -tolerances.LP
         ray = self.values if found else None
         self.set_bounds(lower, upper)
         return ray
 
     def iis(self) -> tuple[Ints, Ints]:
-        """The rows and the columns' bounds of an irreducible infeasible set."""
+        """The rows and the columns' bounds of an irreducible infeasible set (IIS): they cannot all
+        hold, but they can once any one is dropped.
+        """
         strategies = highspy.IisStrategy
         self._set(
             iis_strategy=int(strategies.kIisStrategyFromLp)
             | int(strategies.kIisStrategyIrreducible),
-            iis_time_limit=min(10.0, self.clock.remaining),
+            iis_time_limit=min(_IIS_SECONDS, self.clock.remaining),
         )
         iis = self._highs.getIis()[1]
         unbound = (int(highspy.IisBoundStatus.kIisBoundStatusFree), -1, 0)
@@ -273,7 +300,7 @@ class Lp(_Model):
 
 
 class BranchAndCut(_Model):
-    """One run of HiGHS's own MILP search. Its point may be 1e-7 from whole."""
+    """One run of HiGHS's own MILP search. Its point is only nearly whole; `Milp` makes it exact."""
 
     def __init__(self, rows: Rows, cost: Floats, clock: Clock) -> None:
         super().__init__(rows, cost, clock, integer=True)
@@ -284,8 +311,10 @@ class BranchAndCut(_Model):
         self, is_done: Callable[[float, float], bool], nodes: int | None, start: Floats | None
     ) -> Ending:
         """`is_done` is asked often, with the best value and the bound."""
-        self._set(mip_rel_gap=0.0, mip_abs_gap=0.0, mip_feasibility_tolerance=1e-7)
-        self._set(primal_feasibility_tolerance=1e-7, dual_feasibility_tolerance=1e-8)
+        self._set(mip_rel_gap=0.0, mip_abs_gap=0.0)  # `is_done` decides instead
+        self._set(mip_feasibility_tolerance=tolerances.MILP_FEASIBILITY)
+        self._set(primal_feasibility_tolerance=tolerances.MILP_FEASIBILITY)
+        self._set(dual_feasibility_tolerance=tolerances.MILP_OPTIMALITY)
         self._set(time_limit=self.clock.remaining, mip_heuristic_run_feasibility_jump=False)
         if nodes is not None:
             self._set(mip_max_nodes=nodes)

@@ -1,4 +1,12 @@
-"""A mixed-integer program whose answer is exactly whole."""
+"""A mixed-integer linear program (MILP) whose answer is exactly whole.
+
+This serves wherever one level is solved alone: a model with no follower, the high-point relaxation,
+or an integer follower's response. HiGHS accepts an integer that is slightly off, and in a row such
+as `y <= M x` that lets `y` be far from zero while `x` rounds to zero. So the integers of its point
+are fixed and the rest is solved again, and where M is large its bound is not trusted at all.
+
+`Milp` takes scaled rows and a cost to minimise. It makes an `Ending`, a point and a proven bound.
+"""
 
 from __future__ import annotations
 
@@ -6,17 +14,18 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, entry_rows, group_any
 from ndplang.core.clock import Clock
 from ndplang.core.intervals import Polyhedron, Rows
-from ndplang.lp.highs import TOLERANCE, BranchAndCut, Ending, Lp
+from ndplang.lp.highs import BranchAndCut, Ending, Lp
 
-# Past this, an integer's entry beside continuous ones is a big M, and HiGHS's bounds can be wrong.
-_SAFE_ENTRY = 1e4
-_SAFE_WHOLE_ENTRY = 1e5  # likewise in a row of integers alone
-_LEANING = 5e-7  # what HiGHS can gain by leaning on its own, looser tolerance
-_HINT_NODES = 100
-_PLAIN_NODES = 100_000
+_HINT_NODES = 100  # for HiGHS where only its point is of use, and not its bound
+_PLAIN_NODES = 100_000  # ends the plain search where an integer's range has no end
+
+
+def _default_allowance(value: float) -> float:
+    return tolerances.LP * (1 + tolerances.MILP_GAP_GROWTH * abs(value))
 
 
 class Milp:
@@ -30,7 +39,7 @@ class Milp:
 
     def solve(
         self,
-        allowance: Callable[[float], float] = lambda value: TOLERANCE * (1 + 1e-4 * abs(value)),
+        allowance: Callable[[float], float] = _default_allowance,
         *,
         nodes: int | None = None,
         start: Floats | None = None,
@@ -39,8 +48,10 @@ class Milp:
     ) -> Ending:
         """`allowance` gives the absolute gap that will do at a value. `report` hears the bound.
 
+        Up to three methods run, cheapest first. The LP relaxation often settles the matter. HiGHS's
+        branch and cut comes next. A slow, plain search follows if HiGHS's answer leaned on its
+        tolerance or a row holds a big M, unless the caller does not `insist` on a proof.
         Running out of time in HiGHS's search leaves it undecided, with what was found so far.
-        So does a big M, unless the caller insists on a slow search that is safe from it.
         """
         rows, relaxation = self._rows, Lp(self._rows, self._cost, self._clock)
         ending = relaxation.solve()
@@ -57,54 +68,48 @@ class Milp:
             ending, self.point = feasible.solve(nodes=nodes), feasible.point
             return Ending.UNBOUNDED if ending is Ending.OPTIMAL else ending
 
+        def is_close(value: float, bound: float) -> bool:
+            return bool(value < np.inf and value - bound <= allowance(value))
+
+        def is_done(value: float, bound: float) -> bool:
+            if report and bound < np.inf:
+                report(bound)
+            return is_close(value, bound)
+
         if not self._has_big_m():
-
-            def is_done(value: float, bound: float) -> bool:
-                if report and bound < np.inf:
-                    report(bound)
-                return bool(value < np.inf and value - bound <= allowance(value))
-
             search = BranchAndCut(rows, self._cost, self._clock)
             ending = search.solve(is_done, nodes, start)
             self.bound = max(self.bound, search.bound)
             if search.point is None:
                 return ending
             self.point = self._polished(search.point)
-            if self.point is not None and is_done(
-                float(self._cost @ self.point) - _LEANING, self.bound
-            ):
+            leaning = self._value(self.point) - tolerances.MILP_LEANING
+            if self.point is not None and is_done(leaning, self.bound):
                 return Ending.OPTIMAL
-            if ending is not Ending.OPTIMAL and not is_done(
-                float(self._cost @ search.point), self.bound
-            ):
-                return ending
+            if ending is not Ending.OPTIMAL and not is_done(self._value(search.point), self.bound):
+                return ending  # HiGHS met a limit, and a slower search would do no better
         elif not insist:
             search = BranchAndCut(rows, self._cost, self._clock)
-            search.solve(
-                lambda value, bound: value < np.inf and value - bound <= allowance(value),
-                _HINT_NODES,
-                start,
-            )
+            search.solve(is_close, _HINT_NODES, start)
             self.point = None if search.point is None else self._polished(search.point)
         if not insist:
             return Ending.UNDECIDED
         return self._plain_search(relaxation, allowance, nodes or _PLAIN_NODES)
 
+    def _value(self, point: Floats | None) -> float:
+        return np.inf if point is None else float(self._cost @ point)
+
     def _has_big_m(self) -> bool:
         matrix, is_whole = self._rows.matrix, self._rows.integer[self._rows.matrix.indices]
         owners = entry_rows(matrix)
         is_mixed = group_any(owners, ~is_whole, matrix.shape[0])[owners]
-        return bool(
-            (
-                is_whole
-                & (np.abs(matrix.data) > np.where(is_mixed, _SAFE_ENTRY, _SAFE_WHOLE_ENTRY))
-            ).any()
-        )
+        safe = np.where(is_mixed, tolerances.SAFE_ENTRY, tolerances.SAFE_WHOLE_ENTRY)
+        return bool((is_whole & (np.abs(matrix.data) > safe)).any())
 
     def _polished(self, point: Floats) -> Floats | None:
-        """Round the integers and solve for the rest: 1e-7 times a large number is not zero."""
+        """Round the integers and solve for the rest, which may have leaned on their error."""
         rows, whole = self._rows, np.round(point)
-        if rows.integer.all() and np.abs(whole - point).max() < 1e-13:
+        if rows.integer.all() and np.abs(whole - point).max() < tolerances.ROUNDING:
             return whole
         lower, upper = (np.where(rows.integer, whole, side) for side in (rows.lower, rows.upper))
         rest = Lp(rows._replace(lower=lower, upper=upper), self._cost)
@@ -114,8 +119,8 @@ class Milp:
 
     def _plain_search(self, lp: Lp, allowance: Callable[[float], float], nodes: int) -> Ending:
         """Depth first, with no integrality tolerance: slow, but not misled by a big M."""
-        best = np.inf if self.point is None else float(self._cost @ self.point)
-        floor, waiting = np.inf, [(lp.lower.copy(), lp.upper.copy())]
+        best = self._value(self.point)
+        leaf_bound, waiting = np.inf, [(lp.lower.copy(), lp.upper.copy())]
         for _ in range(nodes):
             lower, upper = waiting.pop()
             lp.set_bounds(lower, upper)
@@ -123,26 +128,24 @@ class Milp:
             if ending is Ending.OPTIMAL:
                 value, point = lp.objective, lp.point.clip(lower[: lp.width], upper[: lp.width])
                 fractions = np.abs(point - np.round(point))[self._integers]
-                if (
-                    fractions.max() < 1e-9
-                    and (whole := self._polished(point)) is not None
-                    and self._cost @ whole < best
-                ):
-                    self.point, best = whole, float(self._cost @ whole)
+                whole = self._polished(point) if fractions.max() < tolerances.NEARLY_WHOLE else None
+                if self._value(whole) < best:
+                    self.point, best = whole, self._value(whole)
                 if fractions.max() == 0 or (best < np.inf and value >= best - allowance(best)):
-                    floor = min(floor, value)
+                    leaf_bound = min(leaf_bound, value)
                 else:
                     column = self._integers[fractions.argmax()]
                     below, above = upper.copy(), lower.copy()
                     below[column], above[column] = np.floor(point[column]), np.ceil(point[column])
-                    waiting += [(lower, below), (above, upper)][
-                        :: 1 if point[column] % 1 > 0.5 else -1
-                    ]
+                    down, up = (lower, below), (above, upper)
+                    waiting += [down, up] if point[column] % 1 > 0.5 else [up, down]  # nearer last
             elif ending is not Ending.INFEASIBLE:
                 return Ending.UNDECIDED
             if not waiting:
-                self.bound = max(self.bound, min(floor, best))
+                self.bound = max(self.bound, min(leaf_bound, best))
                 if self.point is None:
-                    return Ending.INFEASIBLE if floor == np.inf else Ending.UNDECIDED
-                return Ending.OPTIMAL if best - floor <= 2 * allowance(best) else Ending.UNDECIDED
+                    return Ending.INFEASIBLE if leaf_bound == np.inf else Ending.UNDECIDED
+                return (
+                    Ending.OPTIMAL if best - leaf_bound <= 2 * allowance(best) else Ending.UNDECIDED
+                )
         return Ending.UNDECIDED

@@ -1,16 +1,25 @@
-"""The least that an LP's optimum must rise to bring a column or row to a limit, without solving.
+"""Penalties: the least that an LP's optimum must rise to move a column or row, without solving.
 
-A basic value moves only as the non-basic ones leave their bounds, each at its reduced cost. Taking
-the cheapest first, and ignoring all other rows, is a continuous knapsack (Driebeek, 1966).
+A tree search uses them to close children unsolved. They apply straight after an optimal solve of an
+LP that is small enough for a dense simplex tableau.
+
+Let `t[j] >= 0` be how far non-basic position `j` leaves its bound, at reduced cost `c[j]`. One row
+of the tableau says that a basic value then moves by `a @ t`. So moving it by `m` costs at least
+
+    min c @ t    where    a @ t >= m,    0 <= t <= upper - lower
+
+That ignores all other rows, which leaves a continuous knapsack: take the least `c / a` first
+(Driebeek, 1966). `Penalties` takes the LP's matrix, and makes one lower bound for each move.
 """
 
 import numpy as np
 
+from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, Ints, Matrix
-from ndplang.lp.highs import TOLERANCE, Lp
+from ndplang.lp.highs import Lp
 
 _LARGEST = 30_000  # entries of a tableau that takes about as long as one more solve
-_STEPS = 12  # the rest of a knapsack is priced as the last of these
+_STEPS = 12  # items of a knapsack; the rest is priced as the last, which can only understate it
 
 
 class Penalties:
@@ -21,46 +30,53 @@ class Penalties:
             self._rows = np.hstack([matrix.toarray(), -np.eye(self._height)])
 
     def of(self, lp: Lp, values: Floats, positions: Ints, moves: Floats) -> Floats:
-        """For moving each position by so much, straight after a solve. Zero where unknown."""
-        rises = np.zeros(len(positions))
+        """The penalty for moving each position by so much, or zero where that is unknown.
+
+        The tableau is rebuilt from HiGHS's basis, in one dense solve for all positions. A penalty
+        that is too high could cut off the optimum, so every doubt is settled downwards.
+        """
+        penalties = np.zeros(len(positions))
         if self._rows is None or lp.height != self._height or (basic := lp.basic()) is None:
-            return rises
-        outside = np.ones(len(values), dtype=bool)
-        outside[basic] = False
-        others = outside.nonzero()[0]
-        lower, upper, at = lp.lower[others], lp.upper[others], values[others]
+            return penalties
+        is_nonbasic = np.ones(len(values), dtype=bool)
+        is_nonbasic[basic] = False
+        nonbasic = is_nonbasic.nonzero()[0]
+        lower, upper, at = lp.lower[nonbasic], lp.upper[nonbasic], values[nonbasic]
+        # A non-basic value can only rise from its lower bound, or fall from its upper one.
         ways, ranges = np.where(upper - at < at - lower, -1.0, 1.0), upper - lower
         try:
-            tableau = -np.linalg.solve(self._rows[:, basic], self._rows[:, others])
+            tableau = -np.linalg.solve(self._rows[:, basic], self._rows[:, nonbasic])
         except np.linalg.LinAlgError:
-            return rises
+            return penalties
         cost = np.append(lp.cost, np.zeros(lp.height))
-        reduced = (cost[others] + cost[basic] @ tableau) * ways
+        reduced = (cost[nonbasic] + cost[basic] @ tableau) * ways
         # Trust only a tableau that gives back what HiGHS found.
         if (
-            np.abs(tableau @ at - values[basic]).max() > TOLERANCE
-            or np.abs(tableau).max() > 1e6
-            or (reduced < -10 * TOLERANCE)[ranges > 0].any()
+            np.abs(tableau @ at - values[basic]).max() > tolerances.LP
+            or np.abs(tableau).max() > tolerances.LARGEST_TABLEAU_ENTRY
+            or (reduced < -tolerances.REDUCED_COST)[ranges > 0].any()
             or (np.isinf(lower) & np.isinf(upper)).any()
         ):
-            return rises
-        reduced = np.maximum(reduced - 10 * TOLERANCE, 0.0)
-        distances = np.maximum(np.abs(moves) - 1e3 * TOLERANCE, 0.0)
+            return penalties
+        reduced = np.maximum(reduced - tolerances.REDUCED_COST, 0.0)
+        distances = np.maximum(np.abs(moves) - tolerances.PENALTY_DISTANCE, 0.0)
 
         order = np.empty(len(values), dtype=int)
-        order[basic], order[others] = np.arange(len(basic)), np.arange(len(others))
-        direct, led = outside[positions].nonzero()[0], (~outside[positions]).nonzero()[0]
-        rises[direct] = reduced[order[positions[direct]]] * distances[direct]
-        pulls = tableau[order[positions[led]]] * (ways * (ranges > 0)) * np.sign(moves[led, None])
-        rises[led] = _knapsacks(np.maximum(pulls, 1e-12), reduced, ranges, distances[led])
-        return rises
+        order[basic], order[nonbasic] = np.arange(len(basic)), np.arange(len(nonbasic))
+        # A non-basic position pays its own reduced cost, and a basic one needs a knapsack.
+        places, direct = order[positions], is_nonbasic[positions]
+        penalties[direct] = reduced[places[direct]] * distances[direct]
+        effects = tableau[places[~direct]] * (ways * (ranges > 0)) * np.sign(moves[~direct, None])
+        effects = np.maximum(effects, tolerances.SMALLEST_TABLEAU_ENTRY)
+        penalties[~direct] = _knapsacks(effects, reduced, ranges, distances[~direct])
+        return penalties
 
 
-def _knapsacks(pulls: Floats, costs: Floats, ranges: Floats, distances: Floats) -> Floats:
-    """For each row, a lower bound on `costs @ x` where `pulls @ x >= distance` and `x <= ranges`."""
-    rates, rows = costs / pulls, np.arange(len(pulls))[:, None]
+def _knapsacks(effects: Floats, costs: Floats, ranges: Floats, distances: Floats) -> Floats:
+    """For each row, a bound on `costs @ t` where `effects @ t >= distance` and `t <= ranges`."""
+    rates, rows = costs / effects, np.arange(len(effects))[:, None]
     cheapest = rates.argsort(axis=1)[:, :_STEPS]
-    reach = (pulls[rows, cheapest] * ranges[cheapest]).cumsum(axis=1)
+    reach = (effects[rows, cheapest] * ranges[cheapest]).cumsum(axis=1)
     reach[:, -1] = np.inf
     covered = np.minimum(reach, distances[:, None])
     covered[:, 1:] -= covered[:, :-1].copy()
