@@ -1,0 +1,67 @@
+"""Shortest paths by scipy's Dijkstra, for networks too small to repay loading the kernels."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+from ndplang.core.arrays import Floats, Ints
+from ndplang.core.graph import Graph
+from ndplang.traffic.paths import Paths, joined
+
+_TABLE_CELLS = 2_000_000  # origins x nodes held at once
+# A path is new only if it beats the known ones by more than a sum's rounding.
+SHORTER = 1 - 2e-15
+
+
+class Trees:
+    """The shortest-path trees of some pairs' origins."""
+
+    def __init__(self, graph: Graph, origins: Ints, destinations: Ints) -> None:
+        self._graph = graph
+        self._sources, self._tree = np.unique(origins, return_inverse=True)
+        self._ends = np.where(origins == destinations, origins, graph.arrivals[destinations])
+        size = max(1, _TABLE_CELLS // max(1, graph.node_count))
+        self._batches = [
+            (first, first + size, np.flatnonzero(self._tree // size == first // size))
+            for first in range(0, len(self._sources), size)
+        ]
+
+    def _tables(self, prices: Floats) -> Iterator[tuple[Ints, Ints, Floats, Ints]]:
+        """By batches of origins: the pairs, each one's row, the distances and the predecessors."""
+        matrix = self._graph.weighted(prices)
+        for first, last, pairs in self._batches:
+            sources = self._sources[first:last]
+            distances, predecessors = dijkstra(matrix, indices=sources, return_predecessors=True)
+            yield pairs, self._tree[pairs] - first, distances, predecessors
+
+    def costs(self, prices: Floats) -> Floats:
+        return self.search(prices, np.zeros(len(self._tree)))[0]
+
+    def search(self, prices: Floats, known: Floats) -> tuple[Floats, Paths | None]:
+        """Each pair's least cost, and the paths that are cheaper than `known`."""
+        shortest, found = np.empty(len(known)), []
+        for pairs, rows, distances, predecessors in self._tables(prices):
+            shortest[pairs] = distances[rows, self._ends[pairs]]
+            new = np.flatnonzero(shortest[pairs] < known[pairs] * SHORTER)
+            if len(new):
+                path, link = self._graph.walk_back(predecessors, rows[new], self._ends[pairs[new]])
+                order = np.argsort(path[::-1], kind="stable")
+                counts = np.bincount(path, minlength=len(new))
+                found.append(Paths.unused(pairs[new], counts, link[::-1][order]))
+        return shortest, joined(found) if len(found) > 1 else next(iter(found), None)
+
+    def shortcuts(self, prices: Floats, wanted: Floats) -> Floats:
+        """Prices for the closed links at which no pair would pay less than it does, or than `wanted`."""
+        graph, covers = self._graph, np.zeros(len(prices))
+        links, tails, heads = (values[np.isinf(prices)[graph.arcs[0]]] for values in graph.arcs)
+        for pairs, rows, distances, _ in self._tables(prices):
+            # No trip needs a node that is further than its origin's furthest destination.
+            furthest = np.zeros(len(distances))
+            np.maximum.at(furthest, rows, wanted[pairs])
+            distances = np.minimum(distances, furthest[:, None])
+            savings = distances[:, graph.arrivals[heads]] - distances[:, tails]
+            np.maximum.at(covers, links, savings.max(axis=0))
+        return covers
