@@ -1,7 +1,11 @@
-"""Bounds on a follower's slacks and multipliers that cut off no bilevel feasible decision.
+"""Proven big-M values, for writing a follower's KKT conditions as a MILP.
 
-Cheap proofs come first. What they leave unbounded goes to LPs, and multipliers also to the vertices
+With a binary `z`, complementarity becomes `slack <= M z` and `multiplier <= M' (1 - z)`. A guessed M
+that is too small cuts off the optimum without warning, so each one here is proved. Cheap proofs by
+propagation come first. What they leave unbounded goes to LPs, and multipliers also to the vertices
 of the dual polyhedron: it is the same for every leader decision, and some vertex is always optimal.
+
+`pair_bounds` takes a Program with continuous followers, and makes M and M' for each side.
 """
 
 import math
@@ -11,6 +15,7 @@ from itertools import combinations
 import numpy as np
 from scipy.sparse import csr_array
 
+from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, Ints, Mask, one_per_row, scaled
 from ndplang.core.intervals import activity_range
 from ndplang.core.names import Family, Names
@@ -20,8 +25,9 @@ from ndplang.duality.proven_bounds import multiplier_bounds, response_bounds
 from ndplang.lp.extremes import extreme_values
 from ndplang.lp.scaling import equilibrate
 
-_MOST_BASES = 200_000
-_MOST_LPS = 2_000
+_MOST_LPS = 2_000  # each missing bound costs LPs of its own, and more would stall an export
+_MOST_MULTIPLIERS = 200  # in a part whose vertices are listed, since its matrix is made dense
+_MOST_ENTRIES = 20_000_000  # in all the bases of such a part, which are in memory at once
 
 
 def pair_bounds(program: Program, conditions: KktConditions) -> tuple[Floats, Floats]:
@@ -38,53 +44,54 @@ def _rounded_up(bounds: Floats) -> Floats:
     """To four digits, which also leaves room for the proofs' rounding error."""
     real = np.isfinite(bounds) & (bounds > 0)
     rounded = np.maximum(bounds, 0.0)
-    rounded[real] = [float(f"{bound * 1.001:.4g}") for bound in bounds[real]]
+    widened = bounds[real] * (1 + tolerances.BIG_M_MARGIN)
+    rounded[real] = [float(f"{bound:.4g}") for bound in widened]
     return rounded
 
 
 def _scaled_bounds(program: Program, conditions: KktConditions) -> tuple[Floats, Floats]:
-    nothing = np.zeros(conditions.count)
+    ones = np.ones(conditions.count)
     lower, upper = response_bounds(program)
     if (lower > upper).any():
-        return nothing + 1, nothing + 1  # with no feasible decision, there is none to cut off
+        return ones, ones  # with no feasible decision, there is none to cut off
     least, most = multiplier_bounds(program, conditions, lower, upper)
     if (least > most).any():
-        return nothing + 1, nothing + 1
+        return ones, ones
     slacks = activity_range(conditions.sides, lower, upper)[1] - conditions.limits
     is_pair = ~conditions.is_equality
 
-    if (is_pair & np.isinf(most)).any():
-        most = np.minimum(most, _vertex_bounds(program, conditions, is_pair & np.isinf(most)))
-    if 0 < len(missing := np.flatnonzero(is_pair & np.isinf(most))) <= _MOST_LPS:
-        single = _dual_region(program, conditions, lower, upper)
+    wanted = is_pair & np.isinf(most)
+    if wanted.any():
+        most = np.minimum(most, _vertex_bounds(program, conditions, wanted))
+    boxed = replace(program, lower=lower, upper=upper)
+    missing = np.flatnonzero(is_pair & np.isinf(most))
+    if 0 < len(missing) <= _MOST_LPS:
+        single = _dual_region(boxed, conditions)
         multipliers = one_per_row(program.width + missing, 1.0, single.width)
         most[missing] = extreme_values(single, multipliers)[1]
-    if 0 < len(missing := np.flatnonzero(is_pair & np.isinf(slacks) & (most > 0))) <= _MOST_LPS:
-        boxed = replace(program, lower=lower, upper=upper)
-        slacks[missing] = (
-            extreme_values(boxed, conditions.sides[missing])[1] - conditions.limits[missing]
-        )
+    missing = np.flatnonzero(is_pair & np.isinf(slacks) & (most > 0))
+    if 0 < len(missing) <= _MOST_LPS:
+        highest = extreme_values(boxed, conditions.sides[missing])[1]
+        slacks[missing] = highest - conditions.limits[missing]
     # A bound of zero drops a pair, so one that is merely tiny must not round to it, or to noise.
-    slacks, most = (np.where(bound > 0, np.maximum(bound, 1e-3), 0) for bound in (slacks, most))
+    smallest = tolerances.SMALLEST_BIG_M
+    slacks, most = (np.where(bound > 0, np.maximum(bound, smallest), 0) for bound in (slacks, most))
     return slacks, most
 
 
-def _dual_region(
-    program: Program, conditions: KktConditions, lower: Floats, upper: Floats
-) -> Program:
-    """The multipliers' rows and, if the leader's part of each side has a least value, the
-    inequality `d y <= u (h - least)`, which every optimal pair meets.
+def _dual_region(program: Program, conditions: KktConditions) -> Program:
+    """The stationarity rows and, if the leader's part of each side has a least value, the
+    inequality `d y <= u (h - least)`. Strong duality makes that hold at every optimal pair.
     """
-    boxed = replace(program, lower=lower, upper=upper)
     single = conditions.with_multipliers(
-        boxed, conditions.least_multipliers, np.full(conditions.count, np.inf)
+        program, conditions.least_multipliers, np.full(conditions.count, np.inf)
     )
     is_given = np.ones(program.width)
     is_given[conditions.chosen] = 0
-    low, high = activity_range(
-        scaled(conditions.sides, np.ones(conditions.count), is_given), lower, upper
-    )
-    if (np.abs(low) > 1e6).any() or (conditions.is_equality & (low < high)).any():
+    leader_parts = scaled(conditions.sides, np.ones(conditions.count), is_given)
+    low, high = activity_range(leader_parts, program.lower, program.upper)
+    is_fragile = np.abs(low) > tolerances.LARGEST_CUT_BOUND
+    if (is_fragile | (conditions.is_equality & (low < high))).any():
         return single
     row = np.append(program.follower_cost * (1 - is_given), low - conditions.limits)
     return single.plus_rows(csr_array(row[None]), -np.inf, 0.0, Names((Family("duality"),)))
@@ -104,31 +111,33 @@ def _vertex_bounds(program: Program, conditions: KktConditions, wanted: Mask) ->
 def _largest_at_vertices(
     program: Program, conditions: KktConditions, columns: Ints, sides: Ints
 ) -> Floats:
+    """Solve `G' u = d` for every basis, and keep the solutions whose signs are allowed."""
     # The two sides of one row or column share a signed multiplier.
     _, firsts, signed = np.unique(
         conditions.positions[sides], return_index=True, return_inverse=True
     )
     unknown = np.full(len(sides), np.inf)
-    if len(firsts) > 200:
+    if len(firsts) > _MOST_MULTIPLIERS:
         return unknown
     signs = conditions.signs[sides]
     system = conditions.sides[sides[firsts]][:, columns].toarray().T * signs[firsts]
-    basis, strengths, _ = np.linalg.svd(system, full_matrices=False)
-    rank = int((strengths > 1e-12 * strengths.max()).sum())
-    if math.comb(len(firsts), rank) * rank**2 > 100 * _MOST_BASES:
+    basis, singular_values, _ = np.linalg.svd(system, full_matrices=False)
+    rank = int((singular_values > tolerances.SINGULAR * singular_values.max()).sum())
+    if math.comb(len(firsts), rank) * rank**2 > _MOST_ENTRIES:
         return unknown
+    # Dependent rows would make every basis singular, so project onto `rank` independent ones.
     system, costs = basis[:, :rank].T @ system, basis[:, :rank].T @ program.follower_cost[columns]
 
     picks = np.array(list(combinations(range(len(firsts)), rank)))
     bases = system.T[picks].transpose(0, 2, 1)
     spectrum = np.linalg.svd(bases, compute_uv=False)
-    regular = spectrum[:, -1] > 1e-12 * spectrum[:, 0]
+    regular = spectrum[:, -1] > tolerances.SINGULAR * spectrum[:, 0]
     vertices = np.zeros((regular.sum(), len(firsts)))
     np.put_along_axis(vertices, picks[regular], np.linalg.solve(bases[regular], costs), axis=1)
 
     may_rise, may_fall = np.zeros((2, len(firsts)), dtype=bool)
     may_rise[signed[signs > 0]] = True
     may_fall[signed[(signs < 0) | conditions.is_equality[sides]]] = True
-    noise = 1e-7 * (1 + np.abs(vertices).max(axis=1, keepdims=True))
+    noise = tolerances.SIGNIFICANT * (1 + np.abs(vertices).max(axis=1, keepdims=True))
     feasible = ((may_rise | (vertices <= noise)) & (may_fall | (vertices >= -noise))).all(axis=1)
     return np.asarray((vertices[feasible][:, signed] * signs).max(axis=0, initial=0.0))

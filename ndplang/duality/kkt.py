@@ -1,9 +1,17 @@
-"""A continuous follower's optimality conditions.
+"""The Karush-Kuhn-Tucker (KKT) conditions of a linear, continuous follower.
 
-Write each of its finite row limits and bounds as a *side*, `G y + H x >= h`, with a multiplier
-`u >= 0`; an equality is one side with a free multiplier. Then `y` is optimal just when
+Once the leader has chosen `x`, such a follower solves an LP: it minimises `d y`. Write each of its
+finite row limits and bounds as a *side*, `G y + H x >= h`, with a multiplier `u >= 0`. An equality
+is one side with a free multiplier. Then a feasible `y` is optimal just when
 
-    G' u = d,    and for each inequality, u = 0 or the side is tight.
+    G' u = d                                               (stationarity)
+    for each inequality, u = 0 or the side is tight        (complementarity)
+
+These can stand in for the follower's optimisation. Only complementarity is not linear: the solver
+branches on it, and the exports write it out. Stationarity does not involve `x`, so the multipliers
+range over the same polyhedron whatever the leader does.
+
+`kkt_conditions` takes a Program, and makes the sides of all its followers together.
 """
 
 from dataclasses import dataclass, replace
@@ -15,6 +23,8 @@ from ndplang.core.arrays import Floats, Ints, Mask, Matrix, scaled, shifted
 from ndplang.core.names import Names
 from ndplang.core.program import LEADER, Program
 
+_FEW_COLUMNS = 8  # so few are kept as one part, which saves importing the graph routines
+
 
 @dataclass(frozen=True, eq=False)
 class KktConditions:
@@ -23,7 +33,7 @@ class KktConditions:
     limits: Floats  # h
     is_equality: Mask
     sides: Matrix  # G and H together, over all columns
-    chosen: Ints  # the columns y
+    chosen: Ints  # the columns y, which a follower chooses and no bound fixes
     names: Names
 
     @property
@@ -32,7 +42,7 @@ class KktConditions:
 
     @property
     def stationarity(self) -> Matrix:
-        """G'."""
+        """G', the matrix of the stationarity rows."""
         return csr_array(self.sides[:, self.chosen].T)
 
     @property
@@ -42,7 +52,7 @@ class KktConditions:
     def independent_parts(self) -> tuple[Ints, Ints]:
         """A number for each chosen column and each side, shared by those that sides connect."""
         count = len(self.chosen)
-        if count <= 8:  # not worth the import
+        if count <= _FEW_COLUMNS:
             return np.zeros(count, dtype=int), np.zeros(self.count, dtype=int)
         from scipy.sparse.csgraph import connected_components
 
@@ -71,6 +81,7 @@ def kkt_conditions(program: Program) -> KktConditions:
     is_chosen = (program.level != LEADER) & (program.lower < program.upper)
     everything = vstack([eye_array(program.width, format="csr"), program.matrix], format="csr")
     owned = np.concatenate([program.level, program.row_level]) != LEADER
+    # A row in which the follower chooses nothing needs no multiplier.
     owned &= abs(everything) @ is_chosen.astype(float) > 0
     lower = np.concatenate([program.lower, program.row_lower])
     upper = np.concatenate([program.upper, program.row_upper])

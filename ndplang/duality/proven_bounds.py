@@ -1,28 +1,42 @@
 """Bounds that hold at every optimal response of a follower, for its columns and its multipliers.
 
-Propagation alone seldom bounds either, so two arguments from optimality join it:
+Big-M values and value function cuts need both kinds. Propagation alone seldom gives either, so two
+arguments from optimality join it:
 
-* A column that costs the follower, and that no row stops from falling further than its pieces,
-  equals the largest of them. This bounds the column of a `max`.
-* A row that cannot hold with all its columns at their bounds has a column off its bound, whose
-  multiplier is zero. This bounds the price of `sum(x) = d` by the costs of its columns.
+* A column that costs the follower falls until a row or its bound stops it. So it is no higher than
+  the furthest that any row can push it. This bounds the column that stands for a `max`.
+* A row that cannot hold with all its columns at their lower bounds has a column off its bound. By
+  complementarity, that bound's multiplier is zero. This bounds the multiplier of `sum(y) = demand`
+  by the costs of its columns.
+
+Each function takes a Program and makes lower and upper bounds, which may cross if it is infeasible.
 """
 
 import numpy as np
 
+from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, entry_rows, group_any, group_max, group_min
 from ndplang.core.intervals import Polyhedron, activity_range, implied_bounds, propagate
 from ndplang.core.program import LEADER, Program
 from ndplang.duality.kkt import KktConditions
 
+# Each round carries an argument one step along a chain, such as a `max` inside a `max`.
+_RESPONSE_ROUNDS = 8
+_MULTIPLIER_ROUNDS = 4
+
 
 def response_bounds(program: Program) -> tuple[Floats, Floats]:
-    """Column bounds that every bilevel feasible point meets."""
+    """Column bounds that every bilevel feasible point meets.
+
+    A point is bilevel feasible if it meets all rows and each follower's part is a best response.
+    Only a follower's own rows can hold its column up, because it ignores the leader's. A bound that
+    turns finite may let propagation bound other columns, so the two steps take turns.
+    """
     box = Polyhedron.of(program)
     own = program.with_rows(np.flatnonzero(program.row_level != LEADER))
     matrix, width = own.matrix, program.width
     rows, columns = entry_rows(matrix), matrix.indices
-    for _ in range(8):
+    for _ in range(_RESPONSE_ROUNDS):
         lower, upper = propagate(box)
         if (lower > upper).any():
             break
@@ -43,11 +57,11 @@ def response_bounds(program: Program) -> tuple[Floats, Floats]:
         lowest[program.integer] = np.floor(lowest[program.integer])
         falls = (program.follower_cost > 0) & np.isfinite(highest) & (highest < upper)
         rises = (program.follower_cost < 0) & np.isfinite(lowest) & (lowest > lower)
-        news = (falls & np.isinf(upper)).any() or (rises & np.isinf(lower)).any()
+        turns_finite = (falls & np.isinf(upper)).any() or (rises & np.isinf(lower)).any()
         upper = np.where(falls, np.maximum(highest, lower), upper)
         lower = np.where(rises, np.minimum(lowest, upper), lower)
         box = box._replace(lower=lower, upper=upper)
-        if not news:
+        if not turns_finite:
             break
     return lower, upper
 
@@ -60,9 +74,15 @@ def multiplier_bounds(
     *,
     every_side: bool = False,
 ) -> tuple[Floats, Floats]:
-    """Bounds that every optimal set of multipliers meets, if the columns lie in the given box."""
+    """Bounds that every optimal set of multipliers meets, if the columns lie in the given box.
+
+    A side that is slack all over the box has a zero multiplier. With `every_side`, the box is not
+    relied on, and the bounds follow from stationarity alone.
+    """
     least_slack = activity_range(conditions.sides, lower, upper)[0] - conditions.limits
-    slack = ~conditions.is_equality & (least_slack > 1e-7 * (1 + np.abs(conditions.limits)))
+    slack = ~conditions.is_equality & (
+        least_slack > tolerances.SIGNIFICANT * (1 + np.abs(conditions.limits))
+    )
     most = np.where(slack & (not every_side), 0.0, np.inf)
     costs, fractional = program.follower_cost[conditions.chosen], np.zeros(len(most), dtype=bool)
     duals = Polyhedron(
@@ -70,12 +90,12 @@ def multiplier_bounds(
     )
     if every_side:
         return propagate(duals)
-    for _ in range(4):
+    for _ in range(_MULTIPLIER_ROUNDS):
         least, most = propagate(duals)
         if (least > most).any():
             break
         duals = duals._replace(lower=least, upper=most)
-        low, high = _prices_of_active_columns(program, conditions, duals, lower, upper)
+        low, high = _multipliers_of_forcing_sides(program, conditions, duals, lower, upper)
         if not ((low > least).any() or (high < most).any()):
             break
         least, most = (
@@ -86,12 +106,13 @@ def multiplier_bounds(
     return least, most
 
 
-def _prices_of_active_columns(
+def _multipliers_of_forcing_sides(
     program: Program, conditions: KktConditions, duals: Polyhedron, lower: Floats, upper: Floats
 ) -> tuple[Floats, Floats]:
     """For each side that forces a column off its lower bound, the range of its multiplier."""
     count, chosen = conditions.count, conditions.chosen
     is_floor = (conditions.positions < program.width) & (conditions.signs > 0)
+    # What each stationarity row would say of a multiplier, were its column off its lower bound.
     freed = duals._replace(
         lower=np.where(is_floor, 0.0, duals.lower), upper=np.where(is_floor, 0.0, duals.upper)
     )
@@ -106,13 +127,11 @@ def _prices_of_active_columns(
     least, most = (
         value - conditions.limits for value in activity_range(conditions.sides, *at_rest)
     )
-    margin = 1e-7 * (1 + np.abs(conditions.limits))
+    margin = tolerances.SIGNIFICANT * (1 + np.abs(conditions.limits))
     forces = (most < -margin) | (conditions.is_equality & (least > margin))
-    forces &= (
-        ~is_floor
-        & ~group_any(sides, ~has_floor[columns], count)
-        & group_any(sides, can_leave, count)
-    )
+    forces &= ~is_floor & ~group_any(sides, ~has_floor[columns], count)
+    forces &= group_any(sides, can_leave, count)
+    # It is not known which column leaves its bound, so the range covers them all.
     return (
         np.where(forces, group_min(sides[can_leave], low[can_leave], count), -np.inf),
         np.where(forces, group_max(sides[can_leave], high[can_leave], count), np.inf),
