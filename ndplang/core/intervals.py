@@ -53,6 +53,13 @@ class Polyhedron(NamedTuple):
     def of(rows: Rows) -> "Polyhedron":
         return Polyhedron(*(getattr(rows, field) for field in Polyhedron._fields))
 
+    def within(self, lower: Floats, upper: Floats) -> "Polyhedron":
+        """With new limits, for the columns and then the rows. Any beyond those are ignored."""
+        columns, rows = slice(len(self.lower)), slice(len(self.lower), sum(self.matrix.shape))
+        return Polyhedron(
+            self.matrix, lower[rows], upper[rows], lower[columns], upper[columns], self.integer
+        )
+
     def relaxed(self) -> "Polyhedron":
         return self._replace(integer=np.zeros_like(self.integer))
 

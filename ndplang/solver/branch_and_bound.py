@@ -1,4 +1,15 @@
-"""Branch and bound over one warm LP. A node differs from the root only in its bounds."""
+"""Branch and bound over one warm LP: the tree search that the methods share.
+
+The root is the high-point relaxation, which the 1988 paper calls the ideal. It has the rows of both
+levels, but lets the leader choose for the followers, so its optimum is a lower bound. A node differs
+from the root only in its bounds, so the dual simplex method re-solves it in a few pivots.
+
+A node is closed once its bound reaches the *cutoff*, which is the incumbent's value less the allowed
+gap. A node that cannot be split is closed too. The proven bound is the least over open and closed
+nodes, so giving up on a node leaves a gap and never a false optimum.
+
+A subclass gives the LP, and says how to split a node. Points and bounds go to the `Incumbent`.
+"""
 
 from __future__ import annotations
 
@@ -16,25 +27,26 @@ from ndplang.core.intervals import propagate
 from ndplang.lp.extremes import extreme_values
 from ndplang.lp.highs import Ending, Lp
 from ndplang.solver.incumbent import Incumbent
+from ndplang.solver.pseudo_costs import Branch, Candidates, PseudoCosts
 
 Change = tuple[int, float, float]  # a position in the LP's bounds, and limits to add to it
 
-_RELIABLE = 2  # observations after which a choice's average gain is trusted
-_TRIALS = 6  # untrusted choices tried out at one node
-_WORTH_FIXING = 30  # integer columns
-_LOOSE_BRANCHINGS = 50_000  # on unbounded ranges, where a search might never end
-_LOOSE_DEPTH = 1_000
+_WORTH_FIXING = 30  # integer columns from which reduced-cost fixing repays reading the duals
+_MOST_RANGES = 200  # of integer columns that are worth two LPs each to prove finite
+# A search over unbounded ranges might never end, so it stops at either of these.
+_ENDLESS_BRANCHINGS = 50_000
+_ENDLESS_DEPTH = 1_000
 
 
 class Node(NamedTuple):
     bound: float
     parent: Node | None = None
     changes: Sequence[Change] = ()
-    loose_depth: int = 0
-    lesson: tuple[int, int, float] | None = None  # the choice, side and distance that made it
-    promise: float = 0.0  # how much its bound is expected to rise
+    endless_depth: int = 0  # how many of its ancestors split an unbounded range
+    origin: Branch | None = None  # the branch that made it, if its gain is yet to be observed
+    expected_gain: float = 0.0
     fixed: tuple[Ints, Floats] | None = None  # many changes at once: columns and their values
-    idle: Ints | None = None  # the followers' sides whose multipliers are zero from here down
+    zero_multipliers: Ints | None = None  # the followers' sides that have them from here down
 
     def ancestry(self) -> Iterator[Node]:
         """Itself, and so on up to the root."""
@@ -42,13 +54,6 @@ class Node(NamedTuple):
         while node:
             yield node
             node = node.parent
-
-
-class Choices(NamedTuple):
-    """Two-way branchings that would cut off a point."""
-
-    ids: Ints
-    distances: Floats  # for each side and choice: how far that child must move the point
 
 
 class BranchAndBound(ABC):
@@ -61,10 +66,9 @@ class BranchAndBound(ABC):
         self.root_lower, self.root_upper = lp.lower.copy(), lp.upper.copy()
         self._open: list[tuple[float, int, Node, object]] = []
         self._order = count()
-        self._floor = np.inf  # the least bound of the nodes that are done with
-        self._gains = np.zeros((2, len(integers)))
-        self._observed = np.zeros_like(self._gains)
-        self._loose_branchings = 0
+        self._closed_bound = np.inf  # the least bound of the nodes that are done with
+        self._pseudo_costs = PseudoCosts(len(integers))
+        self._endless_branchings = 0
 
     @abstractmethod
     def split(self, node: Node, values: Floats) -> list[Node] | None:
@@ -77,20 +81,21 @@ class BranchAndBound(ABC):
     def search(self, nodes: float = np.inf) -> bool:
         """Go on for some nodes, and say whether the search is over."""
         incumbent = self.incumbent
-        if not next(self._order):
+        if not next(self._order):  # the first call opens the root
             self._open.append((incumbent.bound, 0, Node(incumbent.bound), None))
         stop = incumbent.nodes + nodes
         while self._open and not incumbent.closed and incumbent.nodes < stop:
             _, _, node, basis = heapq.heappop(self._open)
             if node.bound < incumbent.cutoff:
                 self._activate(node, basis)
+            # Dive into the first child. The others wait, with the basis to start from.
             while children := self._visit(node):
                 node, *others = children
                 basis = self.lp.basis if others else None
                 for other in others:
                     heapq.heappush(self._open, (other.bound, -next(self._order), other, basis))
                 self._apply(node.changes)
-            incumbent.prove(min(self._floor, self._open[0][0] if self._open else np.inf))
+            incumbent.prove(min(self._closed_bound, self._open[0][0] if self._open else np.inf))
         return incumbent.closed or not self._open
 
     def _activate(self, node: Node, basis: object) -> None:
@@ -111,6 +116,7 @@ class BranchAndBound(ABC):
             lp.set_bound(position, max(lp.lower[position], low), min(lp.upper[position], high))
 
     def _visit(self, node: Node) -> list[Node]:
+        """Solve a node whose bounds are in the LP, and give its children or close it."""
         children = None
         # With nothing to branch on, the warm LP may be leaning on its tolerance: try it cold and exact.
         for afresh in (False, True):
@@ -128,9 +134,10 @@ class BranchAndBound(ABC):
                 children = self.split_unbounded(node)
             elif ending is Ending.OPTIMAL:
                 value = self.lp.objective
-                if node.lesson and np.isfinite(node.bound):
-                    self._learn(*node.lesson, value - node.bound)
-                node = node._replace(bound=max(value, node.bound), lesson=None)
+                if node.origin and np.isfinite(node.bound):
+                    candidate, way, distance, *_ = node.origin
+                    self._pseudo_costs.learn(candidate, way, distance, value - node.bound)
+                node = node._replace(bound=max(value, node.bound), origin=None)
                 if node.bound < self.incumbent.cutoff:
                     children = self.split(node, self.lp.values.clip(self.lp.lower, self.lp.upper))
         if children is None:
@@ -139,23 +146,21 @@ class BranchAndBound(ABC):
 
     def close(self, bound: float) -> None:
         """Leave part of the tree unexplored. Its bound still limits what has been proved."""
-        self._floor = min(self._floor, bound)
+        self._closed_bound = min(self._closed_bound, bound)
 
     def part(self, node: Node, column: int, values: Floats) -> list[Node] | None:
-        """An integer column at its value, below it, and above it."""
+        """Split on an integer column that is whole already: at its value, below it, and above."""
         at, lp = float(np.round(values[column])), self.lp
         parts = [(at, at), (-np.inf, at - 1), (at + 1, np.inf)]
-        kept = [
-            (low, high)
+        children = [
+            self.child(node, (column, low, high))
             for low, high in parts
             if low <= lp.upper[column] and high >= lp.lower[column]
         ]
-        return self.unless_endless(
-            node, [self.child(node, (column, *part)) for part in kept], np.array([column])
-        )
+        return self.unless_endless(node, children, np.array([column]))
 
     def child(self, node: Node, *changes: Change) -> Node:
-        return Node(node.bound, node, changes, node.loose_depth)
+        return Node(node.bound, node, changes, node.endless_depth)
 
     @cached_property
     def _is_endless(self) -> Mask:
@@ -163,99 +168,75 @@ class BranchAndBound(ABC):
         program = self.incumbent.program
         lower, upper = propagate(program)
         endless = program.integer & np.isinf(upper - lower)
-        if 0 < endless.sum() <= 200:
+        if 0 < endless.sum() <= _MOST_RANGES:
             columns = np.flatnonzero(endless)
             lower, upper = extreme_values(program, one_per_row(columns, 1.0, program.width))
             endless[columns] = np.isinf(upper - lower)
         return endless
 
     def unless_endless(self, node: Node, children: list[Node], columns: Ints) -> list[Node] | None:
-        """Children that part the range of some columns, unless that has gone on too long."""
+        """Children that split the range of some columns, unless that has gone on too long."""
         if not self._is_endless[columns].any():
             return children
-        self._loose_branchings += 1
-        if node.loose_depth >= _LOOSE_DEPTH or self._loose_branchings > _LOOSE_BRANCHINGS:
+        self._endless_branchings += 1
+        if node.endless_depth >= _ENDLESS_DEPTH or self._endless_branchings > _ENDLESS_BRANCHINGS:
             return None
-        return [child._replace(loose_depth=node.loose_depth + 1) for child in children]
+        return [child._replace(endless_depth=node.endless_depth + 1) for child in children]
 
-    def fractional(self, values: Floats, tolerance: float) -> Choices:
+    def fractional(self, values: Floats, tolerance: float) -> Candidates:
         whole = values[self.integers]
         ids = (np.abs(whole - np.round(whole)) > tolerance).nonzero()[0]
         fractions = whole[ids] - np.floor(whole[ids])
-        return Choices(ids, np.array([fractions, 1 - fractions]))
+        return Candidates(ids, np.array([fractions, 1 - fractions]))
 
-    def _changes(self, choice: int, values: Floats) -> tuple[Change, Change]:
-        column = int(self.integers[choice])
+    def _changes(self, candidate: int, values: Floats) -> tuple[Change, Change]:
+        column = int(self.integers[candidate])
         below = np.floor(values[column])
         return (column, -np.inf, below), (column, below + 1, np.inf)
 
-    def _learn(self, choice: int, side: int, distance: float, gain: float) -> None:
-        self._gains[side, choice] += max(gain, 0.0) / max(distance, 1e-6)
-        self._observed[side, choice] += 1
-
-    def _without_dear_integers(self, node: Node, values: Floats) -> Node:
-        """Fix the integers whose reduced cost shows that one step would pass the cutoff."""
+    def _fix_by_reduced_cost(self, node: Node, values: Floats) -> Node:
+        """Reduced-cost fixing: hold each integer that one step would take past the cutoff."""
         lp, columns = self.lp, self.integers
         if len(columns) < _WORTH_FIXING or self.incumbent.point is None:
             return node
         rises = np.abs(lp.duals[columns]) * (lp.lower[columns] < lp.upper[columns])
-        dear = (lp.objective + rises >= self.incumbent.cutoff) & (values[columns] % 1 == 0)
-        if not dear.any():
+        is_fixed = (lp.objective + rises >= self.incumbent.cutoff) & (values[columns] % 1 == 0)
+        if not is_fixed.any():
             return node
-        self.close(lp.objective + rises[dear].min())
-        fixed = Node(
-            node.bound, node, (), node.loose_depth, fixed=(columns[dear], values[columns[dear]])
-        )
-        lower, upper = lp.lower.copy(), lp.upper.copy()
-        lower[columns[dear]] = upper[columns[dear]] = values[columns[dear]]
+        self.close(lp.objective + rises[is_fixed].min())
+        fixed, lower, upper = columns[is_fixed], lp.lower.copy(), lp.upper.copy()
+        lower[fixed] = upper[fixed] = values[fixed]
         lp.set_bounds(lower, upper)
-        return fixed
+        return self.child(node)._replace(fixed=(fixed, values[fixed]))
 
-    def branch(self, node: Node, values: Floats, choices: Choices) -> list[Node] | None:
-        """Take the choice whose children should raise the bound most; try out unfamiliar ones."""
-        node = self._without_dear_integers(node, values)
-        ids, distances = choices
-        observed = self._observed[:, ids]
-        usual = (self._gains.sum(axis=1) + 1e-6) / (self._observed.sum(axis=1) + 1e-6)
-        rates = np.where(
-            observed > 0, self._gains[:, ids] / np.maximum(observed, 1), usual[:, None]
+    def branch(self, node: Node, values: Floats, candidates: Candidates) -> list[Node] | None:
+        """Split on the fractional integer that should raise the bound most.
+
+        The child that should raise it less comes first, since a dive there is likelier to find a
+        good incumbent. A child that strong branching has put past the cutoff is never made.
+        """
+        node, cutoff = self._fix_by_reduced_cost(node, values), self.incumbent.cutoff
+        branches = self._pseudo_costs.choose(
+            candidates,
+            node.bound,
+            cutoff,
+            lambda candidate: self.strong_branching(node, self._changes(candidate, values)),
         )
-        gains, bounds = rates * distances, np.full(distances.shape, node.bound)
-        decisive = None
-        least = 1e-6 * gains.max() + 1e-300
-        if np.isfinite(node.bound) and len(ids) > 1:
-            order = np.argsort(-np.maximum(gains, least).prod(axis=0), kind="stable")
-            for k in order[observed.min(axis=0)[order] < _RELIABLE][:_TRIALS]:
-                bounds[:, k] = self.strong_branching(node, self._changes(int(ids[k]), values))
-                for side in np.flatnonzero(np.isfinite(bounds[:, k])).tolist():
-                    self._learn(ids[k], side, distances[side, k], bounds[side, k] - node.bound)
-                gains[:, k] = np.minimum(bounds[:, k] - node.bound, 1e100)
-                if bounds[:, k].max() >= self.incumbent.cutoff:
-                    decisive = k
-                    break
-        best = np.maximum(gains, least).prod(axis=0).argmax() if decisive is None else decisive
-        choice, children = int(ids[best]), []
-        changes = self._changes(choice, values)
-        for side in (0, 1) if gains[0, best] <= gains[1, best] else (1, 0):
-            if bounds[side, best] >= self.incumbent.cutoff:
-                self.close(bounds[side, best])
+        best, children = branches[0].candidate, []
+        changes = self._changes(best, values)
+        for branch in branches:
+            if branch.bound >= cutoff:
+                self.close(branch.bound)
                 continue
-            tried = bounds[side, best] > node.bound
-            lesson = None if tried else (choice, side, distances[side, best])
+            origin = None if branch.bound > node.bound else branch
+            change = (changes[branch.way],)
             children.append(
-                Node(
-                    bounds[side, best],
-                    node,
-                    changes[side : side + 1],
-                    node.loose_depth,
-                    lesson,
-                    gains[side, best],
-                )
+                Node(branch.bound, node, change, node.endless_depth, origin, branch.gain)
             )
-        return self.unless_endless(node, children, self.integers[choice : choice + 1])
+        return self.unless_endless(node, children, self.integers[best : best + 1])
 
     def strong_branching(self, node: Node, changes: Sequence[Change]) -> list[float]:
-        """The bound of the child that each change would make."""
+        """Solve the child that each change would make, and give its bound. The limits are restored."""
         lp, bounds = self.lp, []
         for change in changes:
             position = change[0]

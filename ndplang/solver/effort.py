@@ -4,7 +4,10 @@ _TRICKLE = 0.05  # earned at every chance, so that a failure is still retried no
 
 
 class EffortBudget:
-    """`most` is how many failures in a row it takes for tries to become rare."""
+    """A balance of tries. Each try spends one, and the caller earns more when a try pays off.
+
+    `most` caps the balance, so it is about how many failures in a row make tries rare.
+    """
 
     def __init__(self, start: float, most: float) -> None:
         self._balance, self._most = start, most

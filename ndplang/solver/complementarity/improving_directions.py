@@ -1,27 +1,35 @@
-"""Why a continuous follower is not optimal at a point: a direction in which it would gain.
+"""Improving directions, which show that a linear, continuous follower is not optimal at a point.
 
-The direction is the same whatever the leader does. So at every best response, one of the sides that
-it moves towards is tight, with a positive multiplier. Those sides are a *conflict*. A good one has
-few sides, which cost the leader much. So give each slack side a weight `w`, smaller the dearer it is:
+A direction `r` improves if `d r < 0` and it moves towards no tight side (see kkt.py for the terms).
+The sides that it does move towards *block* it. Neither `d` nor `G` depends on the leader, so at every
+best response some blocking side is tight, with a positive multiplier. The search makes a child for
+each, so a good direction has few blocking sides, and they cost the leader much to make tight. So
+give each slack side a weight `w`, smaller the more it costs, and solve
 
     maximise s    where    G' u = s * d,    0 <= u <= w
 
-The duals of that LP are the direction whose weighted moves towards slack sides are least. From one
-point to the next only its bounds change, which suits the dual simplex method.
+Tight sides have no limit. If the LP is unbounded, they alone meet the KKT conditions. Otherwise its
+duals are the direction whose weighted moves towards slack sides are least. From one point to the
+next only its bounds change, which suits the dual simplex method.
+
+`ImprovingDirections.find` takes the slacks at a point, and gives the blocking sides.
 """
 
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
+from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, Ints, Mask
 from ndplang.core.clock import Clock
 from ndplang.core.intervals import Polyhedron
 from ndplang.core.program import Program
 from ndplang.duality.kkt import KktConditions
-from ndplang.lp.highs import TOLERANCE, Ending, Lp
+from ndplang.lp.highs import Ending, Lp
 
-_LARGEST_RISE = 100.0
-_SPREAD = 30.0  # of the sides' prices about their mean; more would strain the LP
+_LARGEST_RISE = 100.0  # caps an observation, since an infeasible child's rise is infinite
+_LEARNING_RATE = 0.2  # the newest observation's share in a pseudo-cost, so that old ones fade
+_SPREAD = 30.0  # of the expected rises about their mean; more would strain the LP
+_SMALLEST_MOVE = 0.05  # of the mean, added in reweighting so that an unmoved side stays finite
 
 
 class ImprovingDirections:
@@ -29,8 +37,8 @@ class ImprovingDirections:
         pairs = np.flatnonzero(~conditions.is_equality)
         self.positions, self.signs = conditions.positions[pairs], conditions.signs[pairs]
         self.limits = self.signs * conditions.limits[pairs]
-        self._rates = np.ones(len(pairs))
-        self.has_failed = False  # then finding no conflict does not show that there is none
+        self._pseudo_costs = np.ones(len(pairs))
+        self.has_failed = False  # then finding no direction does not show that there is none
 
         # A row's multiplier is a column of the LP. A bound's is what its column's row leaves over.
         chosen, is_row = conditions.chosen, conditions.positions >= program.width
@@ -43,6 +51,8 @@ class ImprovingDirections:
             np.searchsorted(rows, conditions.positions),
             width + np.searchsorted(chosen, conditions.positions),
         )
+        # For each inequality: its position in the LP, its multiplier's sign there, and so the end of
+        # the box that its weight sets.
         self._places = places[pairs]
         self._ways = np.where(is_row[pairs], self.signs, -self.signs)
         self._ends = (self._ways > 0).astype(int)
@@ -56,31 +66,33 @@ class ImprovingDirections:
     def slacks(self, values: Floats) -> Floats:
         return self.signs * (values[self.positions] - self.limits)
 
-    def prices(self, slacks: Floats) -> Floats:
+    def expected_rises(self, slacks: Floats) -> Floats:
         """A guess at how far the leader's bound would rise if each side were made tight."""
-        return self._rates * slacks
+        return self._pseudo_costs * slacks
 
     def learn(self, sides: Ints, slacks: Floats, rises: Floats) -> None:
-        rates = rises.clip(0, _LARGEST_RISE) / slacks[sides].clip(min=1e-3)
-        self._rates[sides] += 0.2 * (rates - self._rates[sides])
+        rates = rises.clip(0, _LARGEST_RISE) / slacks[sides].clip(min=tolerances.SMALLEST_SLACK)
+        self._pseudo_costs[sides] += _LEARNING_RATE * (rates - self._pseudo_costs[sides])
 
-    def find(self, slacks: Floats, idle: Mask, prices: Floats) -> Ints | None:
-        """The sides of a conflict, but for the `idle` ones, whose multipliers are taken to be zero.
+    def find(self, slacks: Floats, is_zero: Mask, rises: Floats) -> Ints | None:
+        """The sides that block an improving direction, or None if the follower is optimal.
 
-        None if the follower is optimal by multipliers that fit.
+        Sides whose multipliers are taken to be zero neither hold the follower nor block it. If no
+        side is left to block, the node holds no best response.
         """
-        free = (slacks > TOLERANCE) & ~idle
-        weights = np.where(idle, 0.0, np.inf)
-        if len(prices := prices[free] + 1e-300):
-            weights[free] = (prices / prices.mean()).clip(1 / _SPREAD, _SPREAD) ** -2
+        is_slack = (slacks > tolerances.LP) & ~is_zero
+        weights = np.where(is_zero, 0.0, np.inf)
+        rises = rises[is_slack] + tolerances.TINY
+        if len(rises):
+            weights[is_slack] = (rises / rises.mean()).clip(1 / _SPREAD, _SPREAD) ** -2
         if (moves := self._moves(weights)) is None:
             return None
-        sides = (free & (moves > 0)).nonzero()[0]
+        sides = (is_slack & (moves > 0)).nonzero()[0]
         if len(sides) > 1:
-            # A side counts the same however little it is approached, so make small moves dear.
-            weights /= moves / moves[sides].mean() + 0.05
+            # A side counts the same however little it is approached, so weigh small moves more.
+            weights /= moves / moves[sides].mean() + _SMALLEST_MOVE
             if (moves := self._moves(weights)) is not None:
-                sides = (free & (moves > 0)).nonzero()[0]
+                sides = (is_slack & (moves > 0)).nonzero()[0]
         return sides
 
     def _moves(self, weights: Floats) -> Floats | None:
@@ -93,7 +105,7 @@ class ImprovingDirections:
         if ending is not Ending.OPTIMAL:
             return None
         duals = lp.duals
-        if np.abs(self._costs) @ np.abs(duals[lp.width :]) > 1 / TOLERANCE:
+        if np.abs(self._costs) @ np.abs(duals[lp.width :]) > 1 / tolerances.LP:
             return None  # the gain is rounding error
         moves = -self._ways * duals[self._places]
-        return np.where(moves > 1e-13 * np.abs(duals).max(), moves, 0.0)
+        return np.where(moves > tolerances.ROUNDING * np.abs(duals).max(), moves, 0.0)

@@ -1,7 +1,17 @@
-"""The search for continuous followers: branch on which side of a conflict is tight, and on integers.
+"""The search for linear, continuous followers: branching on complementarity, and on integers.
 
-Child `k` makes the conflict's side `k` tight, and takes the multipliers of the sides before it to be
-zero. The children that cost the leader most come first, so the hardest one knows the most.
+The LP is the high-point relaxation, with no columns for the multipliers of the KKT conditions. Where
+a follower is not optimal at a node's point, it has an improving direction. At every best response,
+one of the sides that block that direction is tight, with a positive multiplier. So for blocking
+sides `1..n`, child `k` takes
+
+    slack[k] = 0,    and    multiplier[j] = 0 for all j < k
+
+The first is a bound in the LP. The second lets later directions ignore those sides, so that fewer
+block them. A whole point with no improving direction is bilevel feasible.
+
+`ComplementarityTree` takes an `Incumbent`, and reports points and bounds to it. It raises `Unbounded`
+if the leader can gain without end.
 """
 
 from __future__ import annotations
@@ -9,6 +19,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
+from ndplang.core import tolerances
 from ndplang.core.arrays import NO_FLOATS, Floats, Matrix
 from ndplang.core.intervals import Polyhedron
 from ndplang.core.program import Program
@@ -19,15 +30,23 @@ from ndplang.lp.highs import Ending, Lp
 from ndplang.lp.milp import Milp
 from ndplang.lp.outer_approximation import relaxation
 from ndplang.lp.penalties import Penalties
-from ndplang.solver.branch_and_bound import BranchAndBound, Change, Choices, Node
+from ndplang.solver.branch_and_bound import BranchAndBound, Change, Node
 from ndplang.solver.check import TOLERANCE, row_violations
 from ndplang.solver.complementarity.dual_faces import DualFaceHeuristic
 from ndplang.solver.complementarity.improving_directions import ImprovingDirections
 from ndplang.solver.effort import EffortBudget
 from ndplang.solver.incumbent import Incumbent, Unbounded
+from ndplang.solver.pseudo_costs import Candidates
 
-_CLEARLY = 1e-7
-_CUT_ROUNDS = 8
+FEASIBILITY_NODES = 10_000  # for a MILP in a proof of unboundedness, which might never end
+_CUT_ROUNDS = 8  # at the root; each adds dense rows that slow every later solve
+# The heuristic waits a tenth of the nodes so far, up to a limit, since it pays most early on.
+_CLIMB_SLOWDOWN, _LONGEST_CLIMB_WAIT = 10, 50
+# Tries of complementarity at a fractional point: to begin with and for each success, and at most.
+_TRIES, _MOST_TRIES = 5, 50
+_WORK_POWER = 8  # a subtree is guessed to grow as this power of the gap that is left
+_PENALTY_WEIGHT = 0.25  # of a side's proven penalty, added to the rise that is guessed for it
+_LARGEST_PENALTY = 1e3  # in that guess, so that one side does not flatten the others' weights
 
 
 def _add_cuts(lp: Lp, source: ValueFunctionCuts) -> list[Matrix]:
@@ -50,6 +69,7 @@ class ComplementarityTree(BranchAndBound):
         lower, upper = response_bounds(incumbent.program)
         if (lower > upper).any():  # the LP will find that out for itself
             lower, upper = program.lower, program.upper
+        # Proven bounds enter the LP only where they round, fix or stop a column that would run off.
         pinned = program.integer | (lower == upper)
         rows = Polyhedron.of(program)._replace(
             lower=np.where(
@@ -73,76 +93,87 @@ class ComplementarityTree(BranchAndBound):
         self._penalties = Penalties(csr_array(vstack([program.matrix, *cuts])))
         super().__init__(incumbent, lp, np.flatnonzero(program.integer))
         self._next_climb = 0
-        self._effort = EffortBudget(5, 50)  # for trying a conflict where an integer would do
+        self._effort = EffortBudget(_TRIES, _MOST_TRIES)
 
     def split(self, node: Node, values: Floats) -> list[Node] | None:
-        incumbent, fractions = self.incumbent, self.fractional(values, _CLEARLY)
+        incumbent, fractions = self.incumbent, self.fractional(values, tolerances.INTEGRALITY)
         is_whole = not len(fractions.ids)
-        if (
-            self.faces
-            and incumbent.nodes >= self._next_climb
-            and (is_whole or incumbent.point is None)
-        ):
-            self._next_climb = incumbent.nodes + min(50, 1 + incumbent.nodes // 10)
+        is_due = incumbent.nodes >= self._next_climb and (is_whole or incumbent.point is None)
+        if self.faces and is_due:
+            wait = min(_LONGEST_CLIMB_WAIT, 1 + incumbent.nodes // _CLIMB_SLOWDOWN)
+            self._next_climb = incumbent.nodes + wait
             self.faces.climb(values[: self.lp.width])
             if node.bound >= incumbent.cutoff:
                 return None
         if not is_whole:
             return self._split_fractional(node, values, fractions)
-        if (children := self._resolve(node, values, self._floors(values))) is not None:
+        children = self._split_on_direction(node, values, self._penalty_bounds(values))
+        if children is None:
+            children = self.settle(node, values)
+        if children is not None:
             return children
-        if (children := self.settle(node, values)) is not None:
-            return children
+        # A point that is only nearly whole may owe its value to the difference, through a big M.
         fractions = self.fractional(values, 0.0)
         if len(fractions.ids) and node.bound < incumbent.cutoff:
             return self.branch(node, values, fractions)
         return None
 
     def _split_fractional(
-        self, node: Node, values: Floats, fractions: Choices
+        self, node: Node, values: Floats, fractions: Candidates
     ) -> list[Node] | None:
-        """On an integer, unless a conflict promises less work."""
-        floors = self._floors(values) if self._effort.allows_a_try() else None
+        """Branch on an integer, unless branching on complementarity promises less work."""
+        tight_bounds = self._penalty_bounds(values) if self._effort.allows_a_try() else None
         children = self.branch(node, values, fractions)
-        if floors is None or children is None or len(children) <= 1:
+        if tight_bounds is None or children is None or len(children) <= 1:
             return children
-        on_conflict = self._resolve(node, values, floors)
-        if on_conflict is None or self._work(node, on_conflict) >= self._work(node, children):
+        on_direction = self._split_on_direction(node, values, tight_bounds)
+        if on_direction is None or self._work(node, on_direction) >= self._work(node, children):
             return children
-        self._effort.earn(5)
-        return on_conflict
+        self._effort.earn(_TRIES)
+        return on_direction
 
     def _work(self, node: Node, children: list[Node]) -> float:
         """A guess at the size of their subtrees, against the node's own."""
         gap = self.incumbent.cutoff - node.bound
         if not 0 < gap < np.inf:
             return len(children)
-        return sum(max(0.0, 1 - max(c.bound - node.bound, c.promise) / gap) ** 8 for c in children)
+        gains = (max(child.bound - node.bound, child.expected_gain) for child in children)
+        return sum(max(0.0, 1 - gain / gap) ** _WORK_POWER for gain in gains)
 
-    def _floors(self, values: Floats) -> Floats:
+    def _penalty_bounds(self, values: Floats) -> Floats:
         """A bound for making each side tight, straight after a node's solve."""
         if (directions := self._directions) is None:
             return NO_FLOATS
         moves = directions.limits - values[directions.positions]
         return self.lp.objective + self._penalties.of(self.lp, values, directions.positions, moves)
 
-    def _resolve(self, node: Node, values: Floats, floors: Floats | None) -> list[Node] | None:
-        """The children for a conflict at the point, or None if there is none."""
+    def _split_on_direction(
+        self, node: Node, values: Floats, tight_bounds: Floats | None
+    ) -> list[Node] | None:
+        """Branch on the sides that block an improving direction, or give None if there is none.
+
+        `tight_bounds` holds a bound for making each side tight. They steer the direction towards
+        sides that cost the leader much, whose children close soon. Strong branching then orders the
+        sides from the highest bound down. So the child with the lowest bound, which is the hardest
+        to close, gets the most zero multipliers. The search dives into that one.
+        """
         if (directions := self._directions) is None:
             return None
         slacks, cutoff = directions.slacks(values), self.incumbent.cutoff
-        idle, prices = np.zeros(len(slacks), dtype=bool), directions.prices(slacks)
+        is_zero, rises = np.zeros(len(slacks), dtype=bool), directions.expected_rises(slacks)
         for step in node.ancestry():
-            if step.idle is not None:
-                idle[step.idle] = True
-        if floors is not None:
-            # A side that is too dear to make tight has no multiplier.
-            if len(dear := ((floors >= cutoff) & ~idle).nonzero()[0]):
-                self.close(floors[dear].min())
-                node, idle[dear] = self.child(node)._replace(idle=dear), True
-            prices += 0.25 * (floors - node.bound).clip(0, 1e3)
-            prices = np.minimum(prices, cutoff - node.bound)
-        if (sides := directions.find(slacks, idle, prices)) is None:
+            if step.zero_multipliers is not None:
+                is_zero[step.zero_multipliers] = True
+        if tight_bounds is not None:
+            # A side that cannot be tight below the cutoff has a zero multiplier, by complementarity.
+            ruled_out = ((tight_bounds >= cutoff) & ~is_zero).nonzero()[0]
+            if len(ruled_out):
+                self.close(tight_bounds[ruled_out].min())
+                node = self.child(node)._replace(zero_multipliers=ruled_out)
+                is_zero[ruled_out] = True
+            rises += _PENALTY_WEIGHT * (tight_bounds - node.bound).clip(0, _LARGEST_PENALTY)
+            rises = np.minimum(rises, cutoff - node.bound)
+        if (sides := directions.find(slacks, is_zero, rises)) is None:
             return None
         changes: list[Change] = [
             (position, -np.inf, limit) if sign > 0 else (position, limit, np.inf)
@@ -165,11 +196,11 @@ class ComplementarityTree(BranchAndBound):
                 self.close(bounds[which])
             else:
                 child = self.child(node, changes[which])
-                children.append(child._replace(bound=bounds[which], idle=sides[:k]))
+                children.append(child._replace(bound=bounds[which], zero_multipliers=sides[:k]))
         return children[::-1]
 
     def settle(self, node: Node, values: Floats) -> list[Node] | None:
-        """Make an answer of a point that is whole and has no conflict, or else branch on it."""
+        """Offer a whole point that has no improving direction. A subclass may branch instead."""
         point = values[: self.lp.width]
         if self.faces:
             self.faces.climb(point)
@@ -178,30 +209,30 @@ class ComplementarityTree(BranchAndBound):
         return None
 
     def split_unbounded(self, node: Node) -> list[Node] | None:
-        """A whole point with no conflict anywhere along the ray from it shows that the ray is real."""
+        """An unbounded relaxation proves nothing, since the followers may not go along its ray.
+
+        So take a whole point and step along the ray. The sides still tight there are tight all the
+        way, so if that point has no improving direction, the whole ray is bilevel feasible.
+        """
         lp, program, ray = self.lp, self.program, self.lp.ray()
         end = program.width + program.height  # the cuts come after that
-        (lower, row_lower), (upper, row_upper) = (
-            np.split(b[:end], [lp.width]) for b in (lp.lower, lp.upper)
-        )
-        rows = Polyhedron(program.matrix, row_lower, row_upper, lower, upper, program.integer)
+        rows = Polyhedron.of(program).within(lp.lower, lp.upper)
         search = Milp(rows, np.zeros(lp.width), self.incumbent.clock)
-        if search.solve(nodes=10_000) is Ending.INFEASIBLE:
+        if search.solve(nodes=FEASIBILITY_NODES) is Ending.INFEASIBLE:
             return []
         point = search.point
         if program.curves:  # that search knows nothing of them
             values = lp.any_values()
-            if values is not None and len((fractions := self.fractional(values, _CLEARLY)).ids):
+            if values is None:
+                return None
+            fractions = self.fractional(values, tolerances.INTEGRALITY)
+            if len(fractions.ids):
                 return self.branch(node, values, fractions)
-            point = (
-                None
-                if values is None or not self._is_on_the_curves(values[: lp.width])
-                else values[: lp.width]
-            )
+            point = values[: lp.width] if self._is_on_the_curves(values[: lp.width]) else None
         if ray is None or point is None:
             return None
         values = np.append(point, program.matrix @ point)
-        if (children := self._resolve(node, values + ray[:end], None)) is not None:
+        if (children := self._split_on_direction(node, values + ray[:end], None)) is not None:
             return children
         if self._directions and self._directions.has_failed:
             return None
