@@ -16,7 +16,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ndplang.core import tolerances
-from ndplang.core.arrays import Floats, Ints, Mask, one_per_row, scaled
+from ndplang.core.arrays import Floats, Ints, Mask, one_per_row
 from ndplang.core.intervals import activity_range
 from ndplang.core.names import Family, Names
 from ndplang.core.program import Program
@@ -83,17 +83,14 @@ def _dual_region(program: Program, conditions: KktConditions) -> Program:
     """The stationarity rows and, if the leader's part of each side has a least value, the
     inequality `d y <= u (h - least)`. Strong duality makes that hold at every optimal pair.
     """
-    single = conditions.with_multipliers(
-        program, conditions.least_multipliers, np.full(conditions.count, np.inf)
-    )
-    is_given = np.ones(program.width)
-    is_given[conditions.chosen] = 0
-    leader_parts = scaled(conditions.sides, np.ones(conditions.count), is_given)
-    low, high = activity_range(leader_parts, program.lower, program.upper)
+    unlimited = np.full(conditions.count, np.inf)
+    single = conditions.with_multipliers(program, conditions.least_multipliers, unlimited)
+    low, high = activity_range(conditions.leader_parts, program.lower, program.upper)
     is_fragile = np.abs(low) > tolerances.LARGEST_CUT_BOUND
     if (is_fragile | (conditions.is_equality & (low < high))).any():
         return single
-    row = np.append(program.follower_cost * (1 - is_given), low - conditions.limits)
+    row = np.append(np.zeros(program.width), low - conditions.limits)
+    row[conditions.chosen] = program.follower_cost[conditions.chosen]
     return single.plus_rows(csr_array(row[None]), -np.inf, 0.0, Names((Family("duality"),)))
 
 
@@ -113,9 +110,8 @@ def _largest_at_vertices(
 ) -> Floats:
     """Solve `G' u = d` for every basis, and keep the solutions whose signs are allowed."""
     # The two sides of one row or column share a signed multiplier.
-    _, firsts, signed = np.unique(
-        conditions.positions[sides], return_index=True, return_inverse=True
-    )
+    positions = conditions.positions[sides]
+    _, firsts, signed = np.unique(positions, return_index=True, return_inverse=True)
     unknown = np.full(len(sides), np.inf)
     if len(firsts) > _MOST_MULTIPLIERS:
         return unknown

@@ -46,6 +46,12 @@ class KktConditions:
         return csr_array(self.sides[:, self.chosen].T)
 
     @property
+    def leader_parts(self) -> Matrix:
+        """H: the sides without the chosen columns."""
+        is_given = np.isin(np.arange(self.sides.shape[1]), self.chosen, invert=True)
+        return scaled(self.sides, np.ones(self.count), is_given * 1.0)
+
+    @property
     def least_multipliers(self) -> Floats:
         return np.where(self.is_equality, -np.inf, 0.0)
 
@@ -66,9 +72,8 @@ class KktConditions:
         width, costs = program.width, program.follower_cost[self.chosen]
         program = program.plus_columns(self.names.tagged("dual"), lower, upper)
         rows = shifted(self.stationarity, width, program.width)
-        program = program.plus_rows(
-            rows, costs, costs, program.names.take(self.chosen).tagged("optimal")
-        )
+        names = program.names.take(self.chosen).tagged("optimal")
+        program = program.plus_rows(rows, costs, costs, names)
         return replace(
             program,
             level=np.zeros_like(program.level),

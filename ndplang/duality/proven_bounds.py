@@ -47,12 +47,9 @@ def response_bounds(program: Program) -> tuple[Floats, Floats]:
         has_lower, has_upper = np.isfinite(own.row_lower)[rows], np.isfinite(own.row_upper)[rows]
         holds_up = np.where(matrix.data > 0, has_lower, has_upper)
         holds_down = np.where(matrix.data > 0, has_upper, has_lower)
-        highest = np.maximum(
-            program.lower, group_max(columns[holds_up], pushed_up[holds_up], width)
-        )
-        lowest = np.minimum(
-            program.upper, group_min(columns[holds_down], pushed_down[holds_down], width)
-        )
+        highest = group_max(columns[holds_up], pushed_up[holds_up], width)
+        lowest = group_min(columns[holds_down], pushed_down[holds_down], width)
+        highest, lowest = np.maximum(program.lower, highest), np.minimum(program.upper, lowest)
         highest[program.integer] = np.ceil(highest[program.integer])
         lowest[program.integer] = np.floor(lowest[program.integer])
         falls = (program.follower_cost > 0) & np.isfinite(highest) & (highest < upper)
@@ -98,10 +95,7 @@ def multiplier_bounds(
         low, high = _multipliers_of_forcing_sides(program, conditions, duals, lower, upper)
         if not ((low > least).any() or (high < most).any()):
             break
-        least, most = (
-            np.maximum(least, np.minimum(low, most)),
-            np.minimum(most, np.maximum(high, least)),
-        )
+        least, most = low.clip(least, most), high.clip(least, most)
         duals = duals._replace(lower=least, upper=most)
     return least, most
 
@@ -124,9 +118,7 @@ def _multipliers_of_forcing_sides(
     resting = np.zeros(program.width, dtype=bool)
     resting[chosen] = has_floor[chosen]
     at_rest = (np.where(resting, program.lower, bound) for bound in (lower, upper))
-    least, most = (
-        value - conditions.limits for value in activity_range(conditions.sides, *at_rest)
-    )
+    least, most = np.array(activity_range(conditions.sides, *at_rest)) - conditions.limits
     margin = tolerances.SIGNIFICANT * (1 + np.abs(conditions.limits))
     forces = (most < -margin) | (conditions.is_equality & (least > margin))
     forces &= ~is_floor & ~group_any(sides, ~has_floor[columns], count)

@@ -20,7 +20,7 @@ import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from ndplang.core import tolerances
-from ndplang.core.arrays import Floats, Matrix, group_sum, one_per_row, scaled
+from ndplang.core.arrays import Floats, Matrix, group_sum, one_per_row
 from ndplang.core.clock import Clock
 from ndplang.core.intervals import Polyhedron, activity_range
 from ndplang.core.program import Program
@@ -38,9 +38,7 @@ class ValueFunctionCuts:
         self._program, self._chosen = program, conditions.chosen
         self._lp: Lp | None = None
         sides = np.flatnonzero(conditions.positions >= program.width)
-        is_given = np.ones(program.width)
-        is_given[self._chosen] = 0
-        self._leader_parts = scaled(conditions.sides[sides], np.ones(len(sides)), is_given)
+        self._leader_parts = conditions.leader_parts[sides]
         low, self._high = activity_range(self._leader_parts, *box)
         is_equality, largest = conditions.is_equality[sides], tolerances.LARGEST_CUT_BOUND
         varies = self._high - low > tolerances.CONSTANT_RANGE
@@ -48,13 +46,12 @@ class ValueFunctionCuts:
             return
 
         # A multiplier's bound must hold at every t in the range, not only where the leader may go.
-        most_multipliers = multiplier_bounds(
-            program, conditions, program.lower, program.upper, every_side=True
-        )[1][sides]
+        most = multiplier_bounds(program, conditions, program.lower, program.upper, every_side=True)
+        prices = most[1][sides]
         # Only these sides get a `v`. The response meets the others at their worst, `t = low`.
-        self._eased = np.flatnonzero(varies & (most_multipliers < largest) & (self._high < largest))
+        self._eased = np.flatnonzero(varies & (prices < largest) & (self._high < largest))
         self._room = room = (self._high - low)[self._eased]
-        self._rates = most_multipliers[self._eased] / room
+        self._rates = prices[self._eased] / room
         own = conditions.sides[sides][:, self._chosen]
         self._part_of_column, part_of_side = conditions.independent_parts()
         self._part_of_eased = part_of_side[sides[self._eased]]
@@ -85,9 +82,8 @@ class ValueFunctionCuts:
             return None
         response, amounts = np.split(self._lp.point, [len(costs)])
         slopes, count = self._rates * np.maximum(amounts, 0), int(self._part_of_column.max()) + 1
-        rows = csr_array(
-            (costs, (self._part_of_column, self._chosen)), shape=(count, program.width)
-        )
+        shape = (count, program.width)
+        rows = csr_array((costs, (self._part_of_column, self._chosen)), shape=shape)
         rows += one_per_row(self._part_of_eased, slopes, count).T @ leader_parts
         limits = group_sum(self._part_of_column, costs * response, count)
         limits += group_sum(self._part_of_eased, slopes * self._high[eased], count)

@@ -25,6 +25,7 @@ from ndplang.core.intervals import Polyhedron
 from ndplang.core.program import Program
 from ndplang.duality.kkt import KktConditions
 from ndplang.lp.highs import Ending, Lp
+from ndplang.solver.branch_and_bound import Change
 
 _LARGEST_RISE = 100.0  # caps an observation, since an infeasible child's rise is infinite
 _LEARNING_RATE = 0.2  # the newest observation's share in a pseudo-cost, so that old ones fade
@@ -65,6 +66,14 @@ class ImprovingDirections:
 
     def slacks(self, values: Floats) -> Floats:
         return self.signs * (values[self.positions] - self.limits)
+
+    def making_tight(self, sides: Ints) -> list[Change]:
+        """For each side, the opposite limit, which leaves it no slack."""
+        parts = (part[sides].tolist() for part in (self.positions, self.signs, self.limits))
+        return [
+            (position, -np.inf, limit) if sign > 0 else (position, limit, np.inf)
+            for position, sign, limit in zip(*parts, strict=True)
+        ]
 
     def expected_rises(self, slacks: Floats) -> Floats:
         """A guess at how far the leader's bound would rise if each side were made tight."""

@@ -30,7 +30,7 @@ from ndplang.lp.highs import Ending, Lp
 from ndplang.lp.milp import Milp
 from ndplang.lp.outer_approximation import relaxation
 from ndplang.lp.penalties import Penalties
-from ndplang.solver.branch_and_bound import BranchAndBound, Change, Node
+from ndplang.solver.branch_and_bound import BranchAndBound, Node
 from ndplang.solver.check import TOLERANCE, row_violations
 from ndplang.solver.complementarity.dual_faces import DualFaceHeuristic
 from ndplang.solver.complementarity.improving_directions import ImprovingDirections
@@ -55,7 +55,8 @@ def _add_cuts(lp: Lp, source: ValueFunctionCuts) -> list[Matrix]:
         if cuts:
             lp.add_rows(cuts[0], -np.inf, cuts[1])
             added.append(cuts[0])
-        if lp.solve() is not Ending.OPTIMAL or not (cuts := source.near(lp.point)):
+        cuts = source.near(lp.point) if lp.solve() is Ending.OPTIMAL else None
+        if not cuts:
             break
     return added
 
@@ -71,25 +72,20 @@ class ComplementarityTree(BranchAndBound):
             lower, upper = program.lower, program.upper
         # Proven bounds enter the LP only where they round, fix or stop a column that would run off.
         pinned = program.integer | (lower == upper)
+        needs_lower = pinned | np.isinf(program.lower) & (program.cost > 0)
+        needs_upper = pinned | np.isinf(program.upper) & (program.cost < 0)
         rows = Polyhedron.of(program)._replace(
-            lower=np.where(
-                pinned | np.isinf(program.lower) & (program.cost > 0), lower, program.lower
-            ),
-            upper=np.where(
-                pinned | np.isinf(program.upper) & (program.cost < 0), upper, program.upper
-            ),
+            lower=np.where(needs_lower, lower, program.lower),
+            upper=np.where(needs_upper, upper, program.upper),
         )
         lp = relaxation(rows, program.cost, incumbent.clock, program.curves, incumbent.precision)
         continuous = incumbent.program.without_followers(incumbent.program.integer_followers)
         conditions = kkt_conditions(continuous)
-        self._directions = (
-            ImprovingDirections(continuous, conditions, incumbent.clock)
-            if len(conditions.chosen)
-            else None
-        )
-        cuts = _add_cuts(
-            lp, ValueFunctionCuts(continuous, conditions, (lower, upper), incumbent.clock)
-        )
+        self._directions: ImprovingDirections | None = None
+        if len(conditions.chosen):
+            self._directions = ImprovingDirections(continuous, conditions, incumbent.clock)
+        source = ValueFunctionCuts(continuous, conditions, (lower, upper), incumbent.clock)
+        cuts = _add_cuts(lp, source)
         self._penalties = Penalties(csr_array(vstack([program.matrix, *cuts])))
         super().__init__(incumbent, lp, np.flatnonzero(program.integer))
         self._next_climb = 0
@@ -175,15 +171,7 @@ class ComplementarityTree(BranchAndBound):
             rises = np.minimum(rises, cutoff - node.bound)
         if (sides := directions.find(slacks, is_zero, rises)) is None:
             return None
-        changes: list[Change] = [
-            (position, -np.inf, limit) if sign > 0 else (position, limit, np.inf)
-            for position, sign, limit in zip(
-                directions.positions[sides].tolist(),
-                directions.signs[sides].tolist(),
-                directions.limits[sides].tolist(),
-                strict=True,
-            )
-        ]
+        changes = directions.making_tight(sides)
         if len(sides) <= 1:
             return [self.child(node, change) for change in changes]
         bounds = np.array(self.strong_branching(node, changes))

@@ -19,6 +19,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +39,7 @@ from ndplang.solver.incumbent import Incumbent, Unbounded
 
 _LARGEST_DENOMINATOR = 10_000  # of a ratio of weights; with more, any float passes for a fraction
 _RATIOS_READ = 200  # fractions are slow, and the step is then tested on every weight anyway
+_LIMITS = ("lower", "upper", "row_lower", "row_upper")
 
 
 def _step_of(weights: Floats) -> float:
@@ -82,7 +84,7 @@ class ResponseTree(ComplementarityTree):
             single = self._add_linking_rows(single, program, follower)
         super().__init__(incumbent, single, None)
         self._responses: dict[tuple[int, bytes], Floats | None] = {}
-        self._find_ray, self._rays = find_ray, list[Floats | None]()
+        self._find_ray = find_ray
         if ideal is not None:
             self._offer_responses(ideal)
 
@@ -162,7 +164,7 @@ class ResponseTree(ComplementarityTree):
         follower, lp = links.follower, self.lp
         problem = follower.problem(point)
         activity = (problem.matrix @ response)[links.rows]
-        positions = links.first_row + np.arange(len(links.rows))
+        positions = np.append(links.first_row + np.arange(len(links.rows)), links.columns)
         here = np.round(links.parts @ point)
         # A miss within the LP's tolerance is no miss.
         down = np.ceil((problem.row_lower[links.rows] - activity - tolerances.LP) / links.steps)
@@ -172,9 +174,7 @@ class ResponseTree(ComplementarityTree):
 
         inside: list[Change] = []
         children = []
-        for position, low, high in zip(
-            np.append(positions, links.columns).tolist(), lows, highs, strict=True
-        ):
+        for position, low, high in zip(positions.tolist(), lows, highs, strict=True):
             if low > lp.lower[position]:
                 children.append(self.child(node, *inside, (position, -np.inf, low - 1)))
             if high < lp.upper[position]:
@@ -204,6 +204,15 @@ class ResponseTree(ComplementarityTree):
                     return self.part(node, column, point)
         raise Unbounded(ray)
 
+    @cached_property
+    def _ray(self) -> Floats | None:
+        """A bilevel feasible ray of the recession cone, in which every finite limit is zero."""
+        program = self.incumbent.program
+        limits = {name: getattr(program, name) for name in _LIMITS}
+        cone: dict[str, Any] = {name: np.where(np.isinf(v), v, 0.0) for name, v in limits.items()}
+        relaxed = replace(program, integer=np.zeros_like(program.integer), offset=0.0, **cone)
+        return self._find_ray(relaxed, self.incumbent.clock)
+
     def _try_to_prove_unbounded(self, point: Floats) -> None:
         """Take a ray along which the followers' LPs stay optimal. Far enough out, the rows that it
         leaves behind no longer matter, and the others look the same at every whole step. So an
@@ -212,18 +221,8 @@ class ResponseTree(ComplementarityTree):
         program, clock = self.incumbent.program, self.incumbent.clock
         if program.curves:
             return
-        limits = {
-            name: getattr(program, name) for name in ("lower", "upper", "row_lower", "row_upper")
-        }
-        if not self._rays:
-            cone: dict[str, Any] = {
-                name: np.where(np.isinf(limit), limit, 0.0) for name, limit in limits.items()
-            }
-            fractional = np.zeros_like(program.integer)
-            self._rays.append(
-                self._find_ray(replace(program, integer=fractional, offset=0.0, **cone), clock)
-            )
-        way = self._rays[0]
+        limits = {name: getattr(program, name) for name in _LIMITS}
+        way = self._ray
         if way is None or program.followers != program.integer_followers:
             return
         for name, limit in limits.items():
