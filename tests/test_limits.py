@@ -1,48 +1,192 @@
 import gzip
+import os
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import openpyxl
 import pytest
+from scipy.sparse.csgraph import dijkstra
 
 import ndplang
-from ndplang.files import Outputs
+from ndplang.compiler import census
+from ndplang.core import graph
+from ndplang.files import Outputs, reading
+from ndplang.rewrites.route_counts import outward_paths, paths_within
 
-resource = pytest.importorskip("resource", reason="caps on memory and time need Unix")
+resource = pytest.importorskip("resource", reason="caps on memory need Unix")
+
+# A child's peak memory begins at its parent's, so a small process stands between.
+LAUNCHER = """import resource, subprocess, sys
+resource.setrlimit(resource.RLIMIT_DATA, (1_500_000_000,) * 2)
+resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
+status = subprocess.call([sys.executable, "-m", "ndplang", *sys.argv[1:]])
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(status)"""
 
 
-def capped():
-    resource.setrlimit(resource.RLIMIT_DATA, (1_500_000_000,) * 2)
-    resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
+def assert_refused(variable, *arguments):
+    run = subprocess.run(
+        [sys.executable, "-c", LAUNCHER, *arguments],
+        capture_output=True,
+        text=True,
+        env=os.environ | {"PYTHONPATH": str(Path(ndplang.__file__).parents[1])},
+    )
+    assert run.returncode == 2
+    assert f"NDP_MAX_{variable} " in run.stderr
+    assert len(run.stderr) < 1000
+    assert int(run.stdout.split()[-1]) < 300 * 2 ** (20 if sys.platform == "darwin" else 10)
+
+
+def indexed(size, index):
+    return f"set s = 1..{size} upper {{ var x[{index}] minimize 0 }}"
+
+
+def over_x(size, rest):
+    return f"set s = 1..{size} upper {{ var x[i in s] let t = sum(x[i] for i in s) {rest} }}"
+
+
+def grid(side, zones, rule):
+    return f"""set nodes = 0..{side * side - 1}
+    set links = {{(n, n + step) for n in nodes for step in {{1, {side}}}
+      if n + step in nodes and (step > 1 or n + 1 != {side} * floor((n + 1) / {side}))}}
+    upper {{
+      flow f[(a, b) in links] {{
+        link a <-> b
+        demand o -> d: 1 for o in {zones} for d in {zones} if o < d
+        routes {rule}
+      }}
+      minimize sum(f[a] for a in links)
+    }}"""
+
+
+UNEVEN = "length = 9 + sqrt(a + b) - floor(sqrt(a + b))"
+TOO_LARGE = {
+    "NESTING": [
+        "upper { minimize " + "(" * 10**6 + "1" + ")" * 10**6 + " }",
+        "upper { minimize " + "-" * 10**6 + "1 }",
+        "upper { minimize " + "1^" * 10**6 + "1 }",
+        "upper { minimize a" + ".b" * 10**6 + " }",
+        "set s = " + "{" * 10**6 + "1" + "}" * 10**6,
+    ],
+    "ELEMENTS": [
+        indexed("1e15", "i in s"),
+        indexed("1e7", "i in s, j in s"),
+        indexed(7000, "i in s, j in s, k in s"),
+        indexed(7000, "i in s, j in s if i != j, k in 1..2"),
+        indexed(9000, "i in s, j in 1..i, k in 1..j"),
+        over_x(6000, "subject to c[i in s, j in s]: sum(x[k] for k in s) <= 1 minimize 0"),
+        over_x(6000, "minimize sum(t for i in s for j in s)"),
+        over_x(99999, "minimize sum(t for i in s)"),
+    ],
+    "ROUTES_PER_PAIR": [
+        grid(100, "{0, 9999}", "length = 1, shortest = 3"),
+        grid(30, "{0, 899}", f"{UNEVEN}, shortest = 50000"),
+    ],
+    "ROUTES": [grid(30, "0..599", f"{UNEVEN}, shortest = 30")],
+}
 
 
 @pytest.mark.parametrize(
-    ("text", "variable"),
-    [
-        ("upper { minimize " + "(" * 10**6 + "1" + ")" * 10**6 + " }", "NESTING"),
-        ("upper { minimize " + "-" * 20_000 + "1 }", "NESTING"),
-        ("set s = 1..1e15 upper { minimize 0 }", "ELEMENTS"),
-        ("set s = 1..100000 upper { var x[i in s, j in s] minimize 0 }", "ELEMENTS"),
-        ("set s = 1..9000 upper { var x[i in s, j in s, k in s] minimize 0 }", "ELEMENTS"),
-        ("set s = 1..3000 upper { var x[i in s, j in s, k in s] minimize 0 }", "ELEMENTS"),
-        (
-            "set s = 1..99999 upper { var x[i in s] let t = sum(x[i] for i in s) minimize sum(t for i in s) }",
-            "ELEMENTS",
-        ),
-        ('table t[k] from "bomb.csv.gz" upper { minimize 0 }', "FILE_BYTES"),
-    ],
-    ids=range(8),
+    ("variable", "case"),
+    [(name, k) for name, texts in TOO_LARGE.items() for k in range(len(texts))],
 )
-def test_too_large_is_refused_within_a_cap_on_memory_and_time(text, variable):
-    Path("m.ndp").write_text(text)
-    Path("bomb.csv.gz").write_bytes(
-        gzip.compress(b"1\n" * 5_000_000) * 400 if "bomb" in text else b""
+def test_a_large_model_is_refused_in_little_memory(variable, case):
+    Path("m.ndp").write_text(TOO_LARGE[variable][case])
+    assert_refused(variable, "check", "m.ndp")
+
+
+def test_large_files_are_refused_in_little_memory():
+    Path("bomb.gz").write_bytes(gzip.compress(b"1\n" * 5_000_000) * 400)
+    book = openpyxl.Workbook()
+    for row in range(1, 4000):
+        book.active.cell(row, 16000, "k")
+    book.save("wide.xlsx")
+    for name, variable in (("bomb.gz", "FILE_BYTES"), ("wide.xlsx", "ELEMENTS")):
+        Path("m.ndp").write_text(f'table t[k] from "{name}" upper {{ minimize 0 }}')
+        assert_refused(variable, "check", "m.ndp")
+
+
+def test_a_large_sweep_is_refused_in_little_memory():
+    Path("m.ndp").write_text("param a = 1 param b = 1 upper { minimize a + b }")
+    assert_refused(
+        "SCENARIOS", "sweep", "m.ndp", "--over=a=1:9999:1", "--over=b=1:9999:1", "--out=o"
     )
-    command = [sys.executable, "-m", "ndplang", "check", "m.ndp"]
-    run = subprocess.run(command, capture_output=True, text=True, preexec_fn=capped)
-    assert run.returncode == 2
-    assert f"NDP_MAX_{variable}" in run.stderr
-    assert len(run.stderr) < 1000
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_file_that_is_measured_first_is_read_whole(pack, monkeypatch):
+    content = bytes(range(256)) * 5000
+    Path("f").write_bytes(pack(content))
+    monkeypatch.setattr(reading, "_KEPT_UNMEASURED", 300_000)
+    monkeypatch.setenv("NDP_MAX_FILE_BYTES", str(len(content)))
+    assert reading.read_bytes(Path("f")) == content
+
+
+@pytest.mark.parametrize(
+    ("objective", "value", "largest"),
+    [
+        ("sum(1 for i in s for j in s for k in s if k == j)", 400, 400),
+        ("sum(1 for i in s for j in s if i < j for k in 1..3)", 570, 570),
+        ("sum(1 for i in s for j in 1..i for k in 1..j)", 1540, 1540),
+        ("sum(1 for i in s for j in s for k in {i, j, 0})", 1180, 400),
+        ("sum((sum(1 for k in s) if i <= 2 else 0) for i in s for j in s)", 800, 800),
+        ("sum(i > 2 or count(k for k in s) > 0 for i in s for j in s)", 400, 800),
+        ("sum(count(1..i) for i in s for j in s)", 4200, 4200),
+        ("count(sum(t for k in s) for i in s for j in s)", 400, 400),
+        ("sum(t for i in s for j in s if i != j)", 7600, 7600),
+        ("sum(u[i] for i in s for j in s)", 4200, 4200),
+    ],
+)
+def test_counting_ahead_refuses_only_what_is_over_the_limit(
+    objective, value, largest, solve, error, monkeypatch
+):
+    text = f"""set s = 1..20 upper {{ var x[i in s] >= 1 let t = sum(x[i] for i in s)
+    let u[i in s] = sum(x[k] for k in 1..i) minimize {objective} }}"""
+    monkeypatch.setattr(census, "BUILT_UNCOUNTED", 10)
+    monkeypatch.setattr(census, "BLOCK", 17)
+    monkeypatch.setenv("NDP_MAX_ELEMENTS", str(largest))
+    assert solve(text).objective == value
+    monkeypatch.setenv("NDP_MAX_ELEMENTS", str(largest - 1))
+    assert "NDP_MAX_ELEMENTS" in error(text)
+
+
+def test_a_long_range_has_its_members(solve):
+    assert (
+        solve("upper { minimize sum(i for i in 2..200001 if i > 200000 or i < 3) }").objective
+        == 200003
+    )
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_paths_on_random_graphs(seed, monkeypatch):
+    monkeypatch.setattr(graph, "_DISTANCES_AT_ONCE", 40)
+    rng = np.random.default_rng(seed)
+    roads = graph.Graph(8, *rng.integers(8, size=(2, 13)), seed % 2 == 0, np.arange(seed % 3))
+    lengths = rng.integers(3, size=13) * 1.0
+    matrix = roads.weighted(lengths)
+    table = dijkstra(matrix)
+    origins, destinations = rng.integers(8, size=(2, 50))
+    right = table[origins, roads.arrivals[destinations]]
+    assert roads.distances(lengths, origins, destinations).tolist() == right.tolist()
+    assert roads.connects(origins, destinations).tolist() == np.isfinite(right).tolist()
+
+    edges = matrix.tocoo()
+
+    def walks(path, gone):
+        yield path[-1], gone
+        for tail, head, length in zip(edges.row, edges.col, edges.data, strict=True):
+            if tail == path[-1] and head not in path:
+                yield from walks([*path, head], gone + length)
+
+    every, ends = list(walks([0], 0)), np.arange(1, 8)
+    for end, ties, near in zip(ends, *outward_paths(matrix, 0, ends, 2), strict=True):
+        own = np.array([gone for node, gone in every if node == end])
+        assert ties <= (own <= table[0, end]).sum()
+        assert near <= (own <= 2 * table[0, end]).sum()
+        count = paths_within(edges.row, edges.col, edges.data, table[:, end], 0, end, 4, 1000)
+        assert count == (own <= 4).sum()
 
 
 def test_a_limit_can_be_raised(solve, error, monkeypatch):

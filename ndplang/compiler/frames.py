@@ -46,7 +46,7 @@ class Frame:
         """A heading for each of `keys`."""
         headers: list[str] = []
         for binder, members in self.bindings:
-            names, arity = [target.text for target in binder.targets], len(members.set.keys)
+            names, arity = [target.text for target in binder.targets], members.set.arity
             if len(names) == 1 and members.set.headers:
                 headers += members.set.headers
             elif len(names) == arity:

@@ -1,4 +1,4 @@
-"""Expand `for` and `if` clauses into a frame. An equality filter is a join, never a product."""
+"""Expand `for` and `if` clauses into a frame."""
 
 from __future__ import annotations
 
@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ndplang import limits
+from ndplang.compiler import census
 from ndplang.compiler.frames import Frame
-from ndplang.compiler.logic import comparable_codes
-from ndplang.compiler.values import Members, Tuples
-from ndplang.core.arrays import Ints, combine, runs
-from ndplang.errors import LimitError, ModelError, NdpError, counted
+from ndplang.compiler.joins import ADVICE, conjuncts, match, next_step
+from ndplang.core.arrays import Ints, runs
+from ndplang.errors import LimitError, ModelError, NdpError
 from ndplang.syntax import tree
 from ndplang.syntax.common_mistakes import FOR_FOR, ONE_FOR_EACH
 from ndplang.syntax.tree import Binder, Expression
@@ -25,7 +25,7 @@ _LARGEST_RETRY = 5_000_000
 
 def expand(evaluator: Evaluator, frame: Frame, clauses: tree.Clauses) -> tuple[Frame, Ints]:
     """The combinations that the clauses allow, and the row of `frame` that each comes from."""
-    steps = [step for clause in clauses for step in _conjuncts(clause)]
+    steps = conjuncts(clauses)
     _require_distinct_names(steps)
     try:
         return _Expansion(evaluator, frame).planned(steps)
@@ -63,12 +63,6 @@ def check_commas(evaluator: Evaluator, items: list[Expression], frame: Frame) ->
             evaluator.algebra.notes.append(note)
 
 
-def _conjuncts(clause: Expression) -> list[Expression]:
-    if isinstance(clause, tree.All):
-        return [part for item in clause.items for part in _conjuncts(item)]
-    return [clause]
-
-
 def _require_distinct_names(steps: list[Expression]) -> None:
     seen: set[str] = set()
     for target in (name for step in steps if isinstance(step, Binder) for name in step.targets):
@@ -83,31 +77,27 @@ class _Expansion:
         self.evaluator = evaluator
         self.frame = frame
         self.parents: Ints = np.arange(frame.size)
+        self.is_counted = False
 
     def as_written(self, steps: list[Expression]) -> tuple[Frame, Ints]:
         for step in steps:
             if isinstance(step, Binder):
-                self._bind(step, [], largest=_LARGEST_RETRY)
+                self._bind(step, [], None)
             else:
-                self._keep(np.flatnonzero(self.evaluator.truth(step, self.frame)))
+                self._filter(step)
         return self.frame, self.parents
 
     def planned(self, steps: list[Expression]) -> tuple[Frame, Ints]:
-        """Apply each filter as early as its names allow, and bind first what can be joined."""
         outer = len(self.frame.bindings)
         written = [step for step in steps if isinstance(step, Binder)]
         waiting = list(steps)
         while waiting:
-            ready = [step for k, step in enumerate(waiting) if _can_precede(step, waiting[:k])]
-            if filters := [step for step in ready if not isinstance(step, Binder)]:
-                self._keep(np.flatnonzero(self.evaluator.truth(filters[0], self.frame)))
-                waiting.remove(filters[0])
-                continue
-            choices = [(b, self._filters_for(b, waiting)) for b in ready if isinstance(b, Binder)]
-            joinable = (c for c in choices if any(self._sides(c[0], test) for test in c[1]))
-            binder, filters = next(joinable, choices[0])
-            for done in [binder, *self._bind(binder, filters)]:
-                waiting.remove(done)
+            step, filters = next_step(self.frame, waiting)
+            waiting.remove(step)
+            if isinstance(step, Binder):
+                self._bind(step, filters, waiting)
+            else:
+                self._filter(step)
 
         bound = dict(self.frame.bindings[outer:])
         if list(bound) != written:
@@ -119,94 +109,25 @@ class _Expansion:
     def _keep(self, rows: Ints) -> None:
         self.frame, self.parents = self.frame[rows], self.parents[rows]
 
-    @staticmethod
-    def _filters_for(binder: Binder, waiting: list[Expression]) -> list[Expression]:
-        """The filters that wait for this binder alone."""
-        others = [step for step in waiting if step is not binder]
-        return [
-            step
-            for k, step in enumerate(others)
-            if not isinstance(step, Binder)
-            and step.names & binder.bound
-            and _can_precede(step, others[:k])
-        ]
-
-    def _sides(self, binder: Binder, test: Expression) -> tuple[Expression, Expression] | None:
-        """For a join, the side about the new index alone and the side about the earlier ones."""
-        if isinstance(test, tree.Comparison) and test.operators[1:] == ["=="]:
-            outer = self.frame.names - binder.bound
-            for own, other in (test.items, test.items[::-1]):
-                if other.names & outer and not (own.names & outer or other.names & binder.bound):
-                    return own, other
-        return None
+    def _filter(self, test: Expression) -> None:
+        self._keep(np.flatnonzero(self.evaluator.truth(test, self.frame)))
 
     def _bind(
-        self, binder: Binder, filters: list[Expression], largest: float = np.inf
-    ) -> list[Expression]:
-        """Add an index to the frame, and return those of `filters` that this has applied."""
-        evaluator, frame = self.evaluator, self.frame
-        source, owners = evaluator.set_for_each_row(binder.source, frame)
-        if len(binder.targets) not in (1, len(source.keys)) and len(source):
-            raise ModelError(
-                f"each member of {binder.source.span.text} has "
-                f"{counted(len(source.keys), 'label')}, not {len(binder.targets)}",
-                binder.span,
-                help="write one name for each label, or one for the whole member",
-            )
-        if not len(source):
-            source.keys = source.keys[:1] * max(len(source.keys), len(binder.targets))
-        members = Members(source, np.arange(len(source) if frame.size else 0))
-        if owners is not None:
-            self._keep(owners)
-            self.frame = self.frame.binding(binder, members)
-            return []
-
-        own_frame = Frame(frame.pool).binding(binder, members)
-        own_filters = [test for test in filters if not test.names & (frame.names - binder.bound)]
-        for test in own_filters:
-            own_frame = own_frame[np.flatnonzero(evaluator.truth(test, own_frame))]
-        joins = {test: sides for test in filters if (sides := self._sides(binder, test))}
-        starts, counts, order = self._matches(own_frame, joins)
-        size = int(counts.sum())
-        if size > largest:
-            raise LimitError("too large to try in the written order")
-        advice = "filter with an equality, such as `if a.tail == n`"
-        limits.ELEMENTS.enforce(
-            size, f"this index, with {size:,} combinations,", binder.span, advice
-        )
-        rows, matches = runs(starts, counts)
+        self, binder: Binder, filters: list[Expression], waiting: list[Expression] | None
+    ) -> None:
+        """Add an index, and take the filters that this applies off `waiting`, if there is a plan."""
+        matches = match(self.evaluator, self.frame, binder, filters)
+        size = int(matches.counts.sum())
+        if not matches.varies:  # or else the sets were held to the limit as they were made
+            if waiting is None and size > _LARGEST_RETRY:
+                raise LimitError("too large to try in the written order")
+            what = f"this index, with {size:,} combinations,"
+            limits.ELEMENTS.enforce(size, what, binder.span, ADVICE)
+        if waiting is not None:
+            waiting[:] = [step for step in waiting if step not in matches.applied]
+            if size > census.BUILT_UNCOUNTED and not self.is_counted:
+                census.require_room(self.evaluator, self.frame, binder, matches, waiting)
+                self.is_counted = True
+        rows, places = runs(matches.starts, matches.counts)
         self._keep(rows)
-        self.frame = self.frame.binding(binder, own_frame.bindings[0][1][order][matches])
-        return [*own_filters, *joins]
-
-    def _matches(
-        self, own_frame: Frame, joins: dict[Expression, tuple[Expression, Expression]]
-    ) -> tuple[Ints, Ints, Ints]:
-        """Row `i` of the frame matches `order[starts[i] :][: counts[i]]` of the new members."""
-        size = self.frame.size
-        if not joins:
-            counts = np.full(size, own_frame.size)
-            return np.zeros_like(counts), counts, np.arange(own_frame.size)
-        columns: list[Ints] = []
-        outers, inners = Tuples([]), Tuples([])
-        for test, (own, other) in joins.items():
-            outer = self.evaluator.data(other, self.frame)
-            inner = self.evaluator.data(own, own_frame)
-            columns += map(np.concatenate, comparable_codes(outer, inner, test, self.frame.pool))
-            outers.parts.append(outer)
-            inners.parts.append(inner)
-        self.evaluator.labels.compared(outers, inners)
-        codes = combine(columns)
-        order = np.argsort(codes[size:], kind="stable")
-        ordered = codes[size:][order]
-        starts = np.searchsorted(ordered, codes[:size], side="left")
-        return starts, np.searchsorted(ordered, codes[:size], side="right") - starts, order
-
-
-def _can_precede(step: Expression, earlier: list[Expression]) -> bool:
-    """Can a step be taken before others that are written ahead of it, and mean the same?"""
-    binds = step.bound if isinstance(step, Binder) else frozenset()
-    return not any(
-        other.names & binds or (isinstance(other, Binder) and other.bound & step.names)
-        for other in earlier
-    )
+        self.frame = self.frame.binding(binder, matches.members(rows, places))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -95,6 +95,10 @@ class Set:
     def __len__(self) -> int:
         return len(self.keys[0])
 
+    @property
+    def arity(self) -> int:
+        return len(self.keys)
+
     @cached_property
     def index(self) -> KeyIndex:
         return KeyIndex(self.keys, len(self))
@@ -103,6 +107,24 @@ class Set:
         keys = tuple(key[positions] for key in self.keys)
         rows = None if self.rows is None else self.rows[positions]
         return Set(self.name, keys, self.sheet, rows, self.headers, self.origins)
+
+
+class LongRange(Set):
+    """Its labels are made when they are first read, so that a refusal need not wait for them."""
+
+    def __init__(self, name: str, size: int, labels: Callable[[], Ints]) -> None:
+        self.name, self._size, self._labels = name, size, labels
+
+    @cached_property
+    def keys(self) -> tuple[Ints, ...]:  # type: ignore[override]
+        return (self._labels(),)
+
+    def __len__(self) -> int:
+        return self._size
+
+    @property
+    def arity(self) -> int:
+        return 1
 
 
 def rows_of(sheet: Sheet, key: Sequence[Name]) -> Set:

@@ -9,6 +9,8 @@ from scipy.sparse import csr_array
 
 from ndplang.core.arrays import Floats, Ints, Mask, Matrix, combine, first_appearances
 
+_DISTANCES_AT_ONCE = 2_000_000
+
 
 @dataclass(frozen=True, eq=False)
 class Graph:
@@ -85,14 +87,45 @@ class Graph:
     def distances(self, lengths: Floats, origins: Ints, destinations: Ints) -> Floats:
         from scipy.sparse.csgraph import dijkstra
 
-        if not len(origins):
-            return np.zeros(0)
         sources, tree = np.unique(origins, return_inverse=True)
-        table: Floats = dijkstra(self.weighted(lengths), indices=sources)
-        return table[tree, self.arrivals[destinations]]
+        matrix, ends, found = (
+            self.weighted(lengths),
+            self.arrivals[destinations],
+            np.zeros(len(tree)),
+        )
+        order = np.argsort(tree, kind="stable")
+        batch = 1 + _DISTANCES_AT_ONCE // (1 + matrix.shape[0])
+        starts = range(0, len(sources), batch)
+        batches = np.split(order, np.searchsorted(tree[order], starts[1:]))
+        for start, pairs in zip(starts, batches, strict=False):
+            table = dijkstra(matrix, indices=sources[start : start + batch])
+            found[pairs] = table[tree[pairs] - start, ends[pairs]]
+        return found
 
     def connects(self, origins: Ints, destinations: Ints) -> Mask:
-        return np.isfinite(self.distances(np.ones(len(self.tails)), origins, destinations))
+        """Has each pair a path? Most have one through the largest strongly connected component."""
+        from scipy.sparse.csgraph import connected_components
+
+        if not len(origins):
+            return np.zeros(0, dtype=bool)
+        matrix, ends = self._edges[0], self.arrivals[destinations]
+        components = connected_components(matrix, connection="strong")[1]
+        hub = int(np.argmax(components == np.bincount(components).argmax()))
+        found = _reached(matrix.T.tocsr(), hub)[origins] & _reached(matrix, hub)[ends]
+        others = np.flatnonzero(~found)
+        others = others[np.argsort(components[origins[others]], kind="stable")]
+        for pairs in np.split(others, np.flatnonzero(np.diff(components[origins[others]])) + 1):
+            if len(pairs):
+                found[pairs] = _reached(matrix, int(origins[pairs[0]]))[ends[pairs]]
+        return found
+
+
+def _reached(matrix: Matrix, start: int) -> Mask:
+    from scipy.sparse.csgraph import breadth_first_order
+
+    reached = np.zeros(matrix.shape[0], dtype=bool)
+    reached[breadth_first_order(matrix, start, return_predecessors=False)] = True
+    return reached
 
 
 class Network(NamedTuple):

@@ -36,6 +36,17 @@ def spell(number: float) -> str:
     return str(int(number)) if abs(number) < 1e16 and number == int(number) else repr(number)
 
 
+def _distinct(numbers: Floats) -> tuple[Floats, Ints]:
+    """As `np.unique`, but with no sorting for whole numbers that lie close together."""
+    if len(numbers) > 1000 and np.abs(numbers).max() < 2**52:
+        low = numbers.min()
+        if numbers.max() - low < len(numbers) and (numbers == np.floor(numbers)).all():
+            steps = (numbers - low).astype(np.int64)
+            is_there = np.bincount(steps) > 0
+            return np.flatnonzero(is_there) + float(low), (np.cumsum(is_there) - 1)[steps]
+    return np.unique(numbers, return_inverse=True)
+
+
 class LabelPool:
     """The labels of one model."""
 
@@ -56,7 +67,7 @@ class LabelPool:
         return np.fromiter(map(codes.__getitem__, texts), np.int32, len(texts))
 
     def from_numbers(self, numbers: Floats) -> Ints:
-        distinct, inverse = np.unique(numbers, return_inverse=True)
+        distinct, inverse = _distinct(numbers)
         labels = (int(n) if n.is_integer() else repr(n) for n in distinct.tolist())
         return np.fromiter(map(self.code, labels), np.int32, len(distinct))[inverse]
 

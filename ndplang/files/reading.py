@@ -14,6 +14,9 @@ from ndplang import limits
 from ndplang.errors import DataError, Source, Span, suggest
 from ndplang.files.code_pages import CODE_PAGES, evident_encoding, likely_code_page
 
+_CHUNK = 1 << 18
+_KEPT_UNMEASURED = 1 << 27  # bytes; a longer content is measured first, and then read again
+
 
 def display(path: Path) -> str:
     """A path as messages show it: from the working directory, if it lies below."""
@@ -79,12 +82,21 @@ def _from_disk(path: Path, mention: Span | None) -> bytes:
             if packed:
                 import gzip
             reader = gzip.GzipFile(fileobj=stream) if packed else stream
-            chunks, size = [], 0
-            while chunk := reader.read(1 << 22):
-                chunks.append(chunk)
+            kept: list[bytes] = []
+            size, can_reread = 0, stream.seekable()
+            while chunk := reader.read(_CHUNK):
                 size += len(chunk)
                 limits.FILE_SIZE.enforce(size, f"the content of {name}", mention)
-            return b"".join(chunks)
+                if size <= _KEPT_UNMEASURED or not can_reread:
+                    kept.append(chunk)
+                elif packed and size - len(chunk) <= _KEPT_UNMEASURED:
+                    stated = _stated_size(path, size / stream.tell())
+                    limits.FILE_SIZE.enforce(stated, f"the content of {name}", mention)
+            if size == sum(map(len, kept)):
+                return b"".join(kept)
+            kept.clear()
+            reader.seek(0)
+            return reader.read(size)
     except FileNotFoundError:
         beside = [other.name for other in path.parent.glob(f"*{path.suffix}")]
         hint = suggest(path.name, beside, "files like it there") if beside else "check the path"
@@ -92,6 +104,16 @@ def _from_disk(path: Path, mention: Span | None) -> bytes:
     except (OSError, EOFError, ValueError, zlib.error) as error:
         reason = getattr(error, "strerror", None) or str(error)
         raise DataError(f"cannot read {name}: {reason}", mention) from None
+
+
+def _stated_size(path: Path, ratio: float) -> float:
+    """A gzip file's last four bytes never overstate its content, unless the file is cut short.
+
+    So they are believed only as far as the ratio of compression so far bears them out.
+    """
+    with path.open("rb") as stream:
+        packed_size = stream.seek(-4, os.SEEK_END)
+        return min(int.from_bytes(stream.read(4), "little"), ratio * packed_size)
 
 
 def decode(

@@ -12,7 +12,8 @@ from scipy.sparse import csr_array
 
 from ndplang import limits
 from ndplang.core.algebra import Flow, RouteRule
-from ndplang.core.arrays import NO_INTS, Floats, Ints, entry_rows
+from ndplang.core.arrays import NO_INTS, Floats, Ints, combine, entry_rows, first, group_sum
+from ndplang.rewrites.route_counts import outward_paths, paths_within
 
 _TIE = 1 + 1e-10  # lengths this close are equal: sums in another order round differently
 _ADVICE = "lower `shortest` or `detour`, or drop the `routes` line (a grid has countless ties)"
@@ -47,6 +48,7 @@ class _Found(NamedTuple):
 
 
 def choose_routes(flow: Flow, rule: RouteRule) -> Routes:
+    _require_few_routes(flow, rule)
     finder = _Finder(flow, rule)
     ends = zip(flow.origins.tolist(), flow.destinations.tolist(), strict=True)
     trips = dict(zip(ends, flow.volumes.tolist(), strict=True))
@@ -58,7 +60,7 @@ def choose_routes(flow: Flow, rule: RouteRule) -> Routes:
 
     pairs = sorted(trips)
     volumes = np.array([trips[pair] for pair in pairs])
-    wanted = np.clip(np.floor(rule.per_trip * volumes * _TIE), 1, rule.shortest).astype(int)
+    wanted = _wanted(rule, volumes)
     found = [finder.routes(pair, most) for pair, most in zip(pairs, wanted.tolist(), strict=True)]
     counts = np.array([len(routes.lengths) for routes in found], dtype=int)
 
@@ -88,6 +90,39 @@ def choose_routes(flow: Flow, rule: RouteRule) -> Routes:
         np.concatenate([NO_INTS, *(routes.links for routes in found)]),
         reductions,
     )
+
+
+def _wanted(rule: RouteRule, volumes: Floats) -> Ints:
+    return np.clip(np.floor(rule.per_trip * volumes * _TIE), 1, rule.shortest).astype(int)
+
+
+def _require_few_routes(flow: Flow, rule: RouteRule) -> None:
+    """Refuse a flow whose routes are sure to be too many, before any is searched for."""
+    graph, ends = flow.graph, [flow.origins, flow.destinations]
+    if graph.two_way:
+        ends = [np.minimum(*ends), np.maximum(*ends)]
+    _, pairs, pair = np.unique(combine(ends), return_index=True, return_inverse=True)
+    most = limits.ROUTES_PER_PAIR.value
+    if len(pairs) * most <= limits.ROUTES.value:
+        return
+    origins, destinations = ends[0][pairs], graph.arrivals[ends[1][pairs]]
+    volumes = group_sum(pair, flow.volumes, len(pairs))
+    wanted = np.full(len(pairs), rule.shortest) if rule.split else _wanted(rule, volumes)
+    matrix, total = graph.weighted(rule.lengths), float(len(pairs))
+    groups = np.split(np.arange(len(pairs)), np.flatnonzero(np.diff(origins)) + 1)
+    for own in sorted(groups, key=len, reverse=True):
+        ties, within = outward_paths(matrix, int(origins[own[0]]), destinations[own], rule.detour)
+        if (k := first(ties > most)) is not None:
+            worst = pairs[own[k]]
+            _enforce_on_pair(flow, rule, (ends[0][worst], ends[1][worst]), ties[k])
+        total += (np.maximum(ties, np.minimum(within, wanted[own])).clip(1) - 1).sum()
+        limits.ROUTES.enforce(total, "this flow", rule.span, _ADVICE)
+
+
+def _enforce_on_pair(flow: Flow, rule: RouteRule, pair: Pair, count: float) -> None:
+    if count > limits.ROUTES_PER_PAIR.value:
+        names = " to ".join(str(flow.family.labels[flow.nodes[node]]) for node in pair)
+        limits.ROUTES_PER_PAIR.enforce(count, f"the pair {names}", rule.span, _ADVICE)
 
 
 def _folded(trips: Trips) -> Trips:
@@ -167,8 +202,25 @@ class _Finder:
         longest = out[end] * self.rule.detour if np.isfinite(self.rule.detour) else np.inf
         steps = np.sort(through[np.isfinite(through) & (through <= longest * _TIE**2)])
         edges, asked = 40 + 4 * wanted, wanted + 1
+
+        def require_few(length: float) -> None:
+            near = np.flatnonzero(np.isfinite(through) & (through <= length * _TIE))
+            if len(near) > np.log2(max(most, 1)):  # or else they cannot make that many paths
+                parts = self._tails[near], self._matrix.indices[near], self._matrix.data[near]
+                count = paths_within(*parts, back, start, end, length * _TIE**0.5, most + 1)
+                _enforce_on_pair(self.flow, self.rule, pair, count)
+
+        # Each edge that a single path would not need can at most double the number of ties.
+        tight = through <= out[end] * _TIE
+        if tight.sum() - len(np.unique(self._tails[tight])) > np.log2(max(most, 1)):
+            ties, _ = outward_paths(self._matrix, start, np.array([end]), 1)
+            _enforce_on_pair(self.flow, self.rule, pair, ties[0])
         while True:
             reach = steps[edges] if edges < len(steps) else longest
+            if wanted > most:
+                for near in steps[2 ** np.arange(int(np.log2(min(edges, len(steps))) + 1)) - 1]:
+                    require_few(min(near, longest))
+                require_few(min(reach, longest))
             lengths, predecessors = self._yen(
                 np.flatnonzero(np.isfinite(through) & (through <= reach * _TIE**2)),
                 start,
@@ -177,12 +229,12 @@ class _Finder:
             )
             limit = min(longest, lengths[wanted - 1] if len(lengths) >= wanted else np.inf)
             count = int((lengths <= min(limit, reach) * _TIE).sum())
-            if count > most:
-                names = " to ".join(str(self.flow.family.labels[self.flow.nodes[n]]) for n in pair)
-                limits.ROUTES_PER_PAIR.enforce(count, f"the pair {names}", self.rule.span, _ADVICE)
+            _enforce_on_pair(self.flow, self.rule, pair, count)
             if limit > reach:
                 edges = min(3 * edges, max(edges + 1, int(np.searchsorted(steps, limit * _TIE**2))))
             elif count == asked:
+                if asked > wanted + 1:  # more than a chance tie
+                    require_few(limit)
                 asked = wanted + 4 * (asked - wanted) + 4
             else:
                 route, link = graph.walk_back(predecessors, np.arange(count), np.full(count, end))

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import os
 import re
+from contextlib import suppress
 from functools import cache
 from importlib.util import cache_from_source
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -25,6 +27,8 @@ Parts = list[Any]
 
 _MOST_ERRORS = 10
 _NESTING_ADVICE = "name some of its parts with let or param"
+_MAY_NEST = re.compile(r'[{^]|\b(not|else)\b|[-+−–](?=\s*[-+−–])|\.\s*(\w+|"[^"\n]*")\s*(?=\.)')
+_NESTING_TOKENS = ("SIGN", "CIRCUMFLEX", "LBRACE", "_NOT", "_ELSE")
 _PLAIN = {
     "≤": "<=",
     "≥": ">=",
@@ -55,6 +59,7 @@ def _lark() -> Lark:
 
 def parse(source: Source) -> tree.Document:
     _require_shallow_brackets(source)
+    _require_shallow_operators(source)
     text: str | None = source.text
     errors: list[NdpError] = []
     while text is not None and len(errors) < _MOST_ERRORS:
@@ -85,6 +90,28 @@ def _require_shallow_brackets(source: Source) -> None:
             limits.NESTING.enforce(
                 depth, "this nesting", Span(source, *match.span()), _NESTING_ADVICE
             )
+
+
+def _require_shallow_operators(source: Source) -> None:
+    """Refuse `----x` or `2^2^2^2` without parsing to its end.
+
+    An operator on the parser's stack still waits for its operand, so it lies above all that follows.
+    """
+    most = tree.NODES_PER_LEVEL * limits.NESTING.value
+    if next(islice(_MAY_NEST.finditer(source.text), max(most, 0), None), None) is None:
+        return
+    parser, columns = _lark().parse_interactive(source.text), 0
+    with suppress(UnexpectedInput):  # the parse proper explains it
+        for count, token in enumerate(parser.iter_parse()):
+            columns = columns + (token == ".") if token.type in ("DOT", "NAME", "TEXT") else 0
+            if count % 1000 == 0:
+                stack = parser.parser_state.value_stack
+                waiting = sum(isinstance(t, Token) and t.type in _NESTING_TOKENS for t in stack)
+                depth = max(waiting - 2, columns)  # a block's and a flow's braces do not count
+                span = Span(source, token.start_pos or 0, token.end_pos or 0)
+                limits.NESTING.enforce(
+                    depth / tree.NODES_PER_LEVEL, "this nesting", span, _NESTING_ADVICE
+                )
 
 
 @v_args(meta=True)

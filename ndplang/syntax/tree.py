@@ -64,6 +64,12 @@ class Subscript(Expression):
 class Call(Subscript):
     """`name(items)`."""
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for item in self.items if self.name.text == "count" else ():
+            if isinstance(item, Generator):
+                _set_scope(item.clauses, [])  # counting needs no values
+
     def only_argument(self) -> Expression:
         if len(self.items) != 1:
             message = f"{self.name.text} takes one argument, not {len(self.items)}"
@@ -137,6 +143,8 @@ class Binder(Expression):
 
     targets: list[Name]
     source: Expression
+    # What is evaluated for every combination that this index and its fellows allow.
+    scope: tuple[Expression, ...] = ()
 
     def free_names(self) -> frozenset[str]:
         return self.source.names
@@ -147,6 +155,12 @@ class Binder(Expression):
 
 
 Clauses: TypeAlias = list[Expression]  # binders, and the filters between them
+
+
+def _set_scope(clauses: Clauses, scope: Sequence[Expression]) -> None:
+    for clause in clauses:
+        if isinstance(clause, Binder):
+            clause.scope = tuple(scope)
 
 
 def names_under(clauses: Clauses, bodies: Iterable[Expression]) -> frozenset[str]:
@@ -161,6 +175,10 @@ def names_under(clauses: Clauses, bodies: Iterable[Expression]) -> frozenset[str
 class Generator(Expression):
     body: Expression
     clauses: Clauses
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _set_scope(self.clauses, [self.body])
 
     def free_names(self) -> frozenset[str]:
         return names_under(self.clauses, [self.body])
@@ -205,6 +223,9 @@ class Statement:
     attributes: Sequence[Attribute] = ()
     flow: Sequence[FlowClause] = ()
     level: int | None = None  # of the block that it stands in
+
+    def __post_init__(self) -> None:
+        _set_scope(self.index, [] if self.flow else self.expressions())
 
     @property
     def place(self) -> Span:

@@ -1,6 +1,7 @@
 """TNTP network, trip, node and flow files, recognised by their content."""
 
 import re
+from array import array
 from collections.abc import Sequence
 
 from ndplang.errors import DataError, Source
@@ -11,6 +12,7 @@ _OPENING = re.compile(r"(\s*~.*\n)*\s*(<[A-Z][A-Z ]+>|Origin\s+\d+\s*\n)", re.IG
 _NODE_HEADER = re.compile(r"\s*~?\s*node(?:_?id)?[ \t]+x[ \t]+y[ \t]*;?[ \t]*\n", re.IGNORECASE)
 _NODE_ROW = re.compile(r"[0-9]+([ \t]+[-+.0-9eE]+){2}[ \t]*;?")
 _TRIP = re.compile(r"([^\s:;]+)\s*:\s*([^\s:;]+)")
+_ORIGIN = re.compile(r"origin\s+([^\s:]+)", re.IGNORECASE)
 _LONGEST_HEADER = 1000
 _ALWAYS_THERE = 7  # link columns, up to the power
 _END_NAMES = (("init_node", "tail", "from"), ("term_node", "head", "to"))
@@ -134,17 +136,23 @@ def _links(source: Source, lines: Lines, metadata: dict[str, str], header: Heade
 
 
 def _trips(source: Source, lines: Lines) -> Table:
-    rows: list[list[str]] = []
-    places: Lines = []
-    origin = None
+    """A table may have millions of trips, so equal cells share one text."""
+    origins: list[str] = []
+    destinations: list[str] = []
+    volumes: list[str] = []
+    numbers, texts, origin = array("i"), dict[str, str](), None
     for number, text in lines:
-        if opening := re.match(r"origin\s+([^\s:]+)", text, re.IGNORECASE):
+        if opening := _ORIGIN.match(text):
             origin, text = opening[1], text[opening.end() :]
-        trips = _TRIP.findall(text)
-        if origin is None or len(text.replace(":", " ").split()) != 2 * len(trips):
+        cells = text.replace(":", " ").split()
+        if origin is None or len(cells) != 2 * len(_TRIP.findall(text)):
             raise _error(
                 source, number, "this is not a list of trips", "write `Origin 1`, then `2 : 100.0;`"
             )
-        rows += [[origin, *trip] for trip in trips]
-        places += [(number, text)] * len(trips)
-    return _table(source, ["origin", "destination", "volume"], rows, places)
+        cells = list(map(texts.setdefault, cells, cells))
+        destinations += cells[::2]
+        volumes += cells[1::2]
+        origins += [origin] * (len(cells) // 2)
+        numbers.extend([number] * (len(cells) // 2))
+    columns = [origins, destinations, volumes]
+    return Table(source.name, ["origin", "destination", "volume"], columns, numbers, source)

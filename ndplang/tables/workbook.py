@@ -5,10 +5,12 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import accumulate
 from typing import Any
 
 import openpyxl
+from openpyxl.cell.read_only import EMPTY_CELL
 from openpyxl.utils import get_column_letter
 
 from ndplang import limits
@@ -17,6 +19,9 @@ from ndplang.errors import DataError, NdpError, Span, listed, suggest
 from ndplang.tables.grid import Grid, clean
 from ndplang.tables.numbers import Stored
 from ndplang.tables.table import header_key
+
+_MANY_CELLS = 1_000_000
+_MANY_BLANKS = 200  # in one row
 
 
 def read_workbook(
@@ -90,12 +95,10 @@ def _not_in_sight(
 
 def _unsaved(values: Any, formulas: Any, awaits_calculation: bool) -> dict[tuple[int, int], str]:
     """The formulas that no spreadsheet has worked out, by row number and column."""
-    values.reset_dimensions()
     formulas.reset_dimensions()
-    found, size = [], 0
-    for saved, written in zip(values.iter_rows(), formulas.iter_rows(), strict=True):
-        size += len(saved) + 1
-        limits.ELEMENTS.enforce(size, values.title)
+    found = []
+    rows = _rows(values, values.title, values_only=False)
+    for saved, written in zip(rows, formulas.iter_rows(), strict=True):
         found += [pair for pair in zip(saved, written, strict=True) if pair[1].data_type == "f"]
     # XlsxWriter and its kin store 0 for every formula, and ask the spreadsheet to calculate.
     are_stand_ins = awaits_calculation and not any(cell.value for cell, _ in found)
@@ -106,12 +109,23 @@ def _unsaved(values: Any, formulas: Any, awaits_calculation: bool) -> dict[tuple
     }
 
 
-def _grid(page: Any, name: str, unsaved: dict[tuple[int, int], str]) -> Grid:
+def _rows(page: Any, name: str, *, values_only: bool) -> Iterator[tuple[Any, ...]]:
+    """A stray cell far to the right costs a whole row of blanks, so such a sheet is measured first."""
     page.reset_dimensions()  # other programs write wrong ones
-    rows, lines, size = [], [], 0
-    for line, values in enumerate(page.iter_rows(values_only=True), start=1):
-        size += len(values) + 1
+    size, is_measured, blank = 0, False, None if values_only else EMPTY_CELL
+    for row in page.iter_rows(values_only=values_only):
+        size += len(row) + 1
         limits.ELEMENTS.enforce(size, name)
+        if not is_measured and size > _MANY_CELLS and row.count(blank) > _MANY_BLANKS:
+            for whole in accumulate(len(each) + 1 for each in page.iter_rows(values_only=True)):
+                limits.ELEMENTS.enforce(whole, name)
+            is_measured = True
+        yield row
+
+
+def _grid(page: Any, name: str, unsaved: dict[tuple[int, int], str]) -> Grid:
+    rows, lines = [], []
+    for line, values in enumerate(_rows(page, name, values_only=True), start=1):
         cells = [_text(value) for value in values]
         if unsaved:
             cells = ["#N/A" if (line, k) in unsaved else cell for k, cell in enumerate(cells)]
