@@ -3,10 +3,22 @@
 import argparse
 import compileall
 import contextlib
+import os
 import tempfile
+from functools import partial
+from pathlib import Path
 
-from benchmarks import compiling, equilibrium, known_optima, networks, random_bilevel, tunisia
-from tests.support.places import ROOT, SHARED
+from benchmarks import (
+    against,
+    compiling,
+    equilibrium,
+    instances,
+    known_optima,
+    networks,
+    random_bilevel,
+    tunisia,
+)
+from benchmarks.measure import ROOT, Absent
 
 USUAL = {
     "start": compiling.start_up,
@@ -30,20 +42,39 @@ PARTS = USUAL | ON_REQUEST
 def main():
     parser = argparse.ArgumentParser(
         "python -m benchmarks",
-        description=f"The usual parts: {', '.join(USUAL)}. On request: {', '.join(ON_REQUEST)}.",
+        description=f"The usual parts: {', '.join(USUAL)}. On request: {', '.join(ON_REQUEST)}, "
+        "and `against CHECKOUT`, which times ndplang beside another checkout of it.",
     )
     parser.add_argument("parts", nargs="*", default=list(USUAL), metavar="PART")
-    names = parser.parse_args().parts
-    if unknown := [name for name in names if name not in PARTS]:
-        parser.error(f"there is no part {unknown[0]!r}: choose from {', '.join(PARTS)}")
-    if not SHARED.is_dir():
-        parser.error(f"the public instances and their generators belong in {SHARED}")
+    parser.add_argument("--instances", type=Path, metavar="FOLDER", help="the public instances")
+    parser.add_argument(
+        "--quick", action="store_true", help="give `against` three minutes, not nine"
+    )
+    arguments = parser.parse_intermixed_args()
+    if folder := arguments.instances or os.environ.get(instances.VARIABLE):
+        if not Path(folder).is_dir():
+            parser.error(f"there is no folder {folder}")
+        os.environ[instances.VARIABLE] = str(Path(folder).resolve())
+    parts, words = [], iter(arguments.parts)
+    for name in words:
+        if name == "against":
+            other = next(words, None)
+            if other is None or not Path(other, "ndplang/__init__.py").is_file():
+                parser.error("`against` must be followed by the root of another checkout")
+            parts.append((name, partial(against.compare, Path(other).resolve(), arguments.quick)))
+        elif name in PARTS:
+            parts.append((name, PARTS[name]))
+        else:
+            parser.error(f"there is no part {name!r}: choose from {', '.join(PARTS)}, against")
     # As an installed package has, and the peers have.
     compileall.compile_dir(ROOT / "ndplang", quiet=1)
-    for name in names:
+    for name, run in parts:
         print(f"\n== {name}", flush=True)
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-            PARTS[name]()
+            try:
+                run()
+            except Absent as reason:
+                print(f"Skipped, since {reason}.")
 
 
 main()

@@ -1,15 +1,14 @@
 """Starting up, and CSV to MPS. Each figure is for the whole process."""
 
-import subprocess
 import sys
 from pathlib import Path
 
 import highspy
 import numpy as np
 
-from benchmarks.measure import NDP, process
-from tests.support import solvers
-from tests.support.places import SHARED
+from benchmarks import generators
+from benchmarks.instances import MODELS
+from benchmarks.measure import NDP, process, require_peer
 
 LINOPY = [sys.executable, Path(__file__).with_name("linopy_flow.py")]
 
@@ -22,30 +21,32 @@ def start_up():
     )
 
 
+def grid_command(side, destinations):
+    tables = [f"--data={name}={path}" for name, path in generators.grid(side, destinations).items()]
+    return [*NDP, "compile", MODELS / "multicommodity.ndp", *tables, "-o", "ours.mps"]
+
+
 def compile_grid(side, destinations, repeats):
-    subprocess.run(
-        [sys.executable, SHARED / "tools/grid", ".", str(side), str(destinations)],
-        check=True,
-        capture_output=True,
-    )
-    tables = [f"--data={name}={name}.csv" for name in ("nodes", "dests", "arcs", "supply")]
-    return process(
-        *NDP,
-        "compile",
-        SHARED / "models/multicommodity.ndp",
-        *tables,
-        "-o",
-        "ours.mps",
-        repeats=repeats,
-    )
+    return process(*grid_command(side, destinations), repeats=repeats)
+
+
+def read(path):
+    solver = highspy.Highs()
+    solver.silent()
+    assert solver.readModel(path) == highspy.HighsStatus.kOk
+    return solver
+
+
+def optimum(path):
+    solver = read(path)
+    solver.run()
+    assert solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return solver.getObjectiveValue()
 
 
 def checksum(path):
     """What does not depend on the order of rows and columns."""
-    solver = highspy.Highs()
-    solver.silent()
-    solver.readModel(path)
-    lp = solver.getLp()
+    lp = read(path).getLp()
     return [
         lp.num_col_,
         lp.num_row_,
@@ -56,9 +57,10 @@ def checksum(path):
 
 
 def against_linopy():
+    require_peer("linopy")
     compile_grid(8, 6, 1)
     process(*LINOPY)
-    assert np.isclose(solvers.highs("ours.mps"), solvers.highs("peer.mps"))
+    assert np.isclose(optimum("ours.mps"), optimum("peer.mps"))
     ours, peer = compile_grid(41, 153, 2), process(*LINOPY, repeats=2)
     assert np.allclose(checksum("ours.mps"), checksum("peer.mps"))
     print(

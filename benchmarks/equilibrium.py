@@ -8,10 +8,10 @@ import warnings
 
 import numpy as np
 
-from benchmarks.measure import process
+from benchmarks.instances import BECKMANN, MODELS, tntp_tables
+from benchmarks.measure import process, require_peer
+from ndplang import load
 from ndplang.tables.reader import read_table
-from tests.support.instances import BECKMANN, equilibrium_model
-from tests.support.places import SHARED
 
 OPTIMUM = BECKMANN["SiouxFalls"]
 
@@ -22,10 +22,7 @@ def aequilibrae(relative_gap):
     from aequilibrae.matrix import AequilibraeMatrix
     from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
 
-    tables = (
-        read_table(SHARED / f"networks/tntp/SiouxFalls/SiouxFalls_{kind}.tntp", [], {})
-        for kind in ("net", "trips")
-    )
+    tables = (read_table(path, [], {}) for path in tntp_tables("SiouxFalls").values())
     links, trips = (
         pd.DataFrame(dict(zip(t.headers, t.columns, strict=True))).apply(pd.to_numeric)
         for t in tables
@@ -59,9 +56,10 @@ def aequilibrae(relative_gap):
 
 
 def ndplang(gap):
-    equilibrium_model("SiouxFalls").solve()  # loads the modules that are imported late
+    model, tables = MODELS / "equilibrium.ndp", tntp_tables("SiouxFalls")
+    load(model, tables=tables).solve()  # loads the modules that are imported late
     start = time.perf_counter()
-    objective = equilibrium_model("SiouxFalls").solve(gap=gap).objective
+    objective = load(model, tables=tables).solve(gap=gap).objective
     return time.perf_counter() - start, abs(objective / OPTIMUM - 1)
 
 
@@ -71,6 +69,8 @@ def apart(solver, gap):
 
 
 def against_aequilibrae():
+    require_peer("aequilibrae")
+    tntp_tables("SiouxFalls")  # so that this process finds them absent, and not a child
     for relative_gap in (1e-4, 1e-5):
         peer, peer_error, peer_memory = apart(aequilibrae, relative_gap)
         seconds, error, memory = apart(ndplang, peer_error)

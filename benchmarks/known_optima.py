@@ -1,13 +1,13 @@
 """Solve every bilevel instance with a known optimum."""
 
-import subprocess
-import sys
+import json
 import time
 from pathlib import Path
 
 import ndplang
-from tests.support.instances import problem_text, reference_rows, small_problems
-from tests.support.places import SHARED
+from benchmarks import generators
+from benchmarks.instances import known_values, problem_text, public
+from benchmarks.measure import Absent
 
 RANDOM = {
     (30, 1): -5085.664977,
@@ -36,21 +36,29 @@ def report(title, runs):
     return right == len(runs)
 
 
-def solve_all():
-    small, random = [], []
-    for problem in small_problems():
+def small_problems():
+    for problem in json.loads(public("bilevel/problems.json").read_text()):
         path = Path(f"{problem['name']}.ndp")
         path.write_text(problem_text(problem))
-        small.append(timed(path, problem["status"], problem["objective"]))
-    library = [
-        timed(SHARED / f"bilevel/{row['file']}.mps", "optimal", float(row["objective"]))
-        for row in reference_rows("bilevel/optima.csv")
-    ]
+        yield path, problem["status"], problem["objective"]
+
+
+def library_instances():
+    for row in known_values("bilevel/optima.csv"):
+        yield public(f"bilevel/{row['file']}.mps"), "optimal", float(row["objective"])
+
+
+def random_instances():
     for (size, seed), optimum in RANDOM.items():
-        stem = Path(f"random_{size}_{seed}")
-        generator = [sys.executable, SHARED / "tools/random-bilevel", stem, str(size), str(seed)]
-        subprocess.run(generator, check=True)
-        random.append(timed(stem.with_suffix(".mps"), "optimal", optimum))
-    sets = {"small problems": small, "library instances": library, "random instances": random}
-    verdicts = [report(title, runs) for title, runs in sets.items()]
+        yield generators.random_bilevel(size, seed), "optimal", optimum
+
+
+def solve_all():
+    verdicts = []
+    for cases in (small_problems, library_instances, random_instances):
+        title = cases.__name__.replace("_", " ")
+        try:
+            verdicts.append(report(title, [timed(*case) for case in list(cases())]))
+        except Absent as reason:
+            print(f"{title}: skipped, since {reason}")
     assert all(verdicts)

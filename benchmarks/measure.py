@@ -5,19 +5,30 @@ import os
 import statistics
 import subprocess
 import sys
+from importlib.util import find_spec
+from pathlib import Path
 from typing import NamedTuple
 
-from tests.support.places import ROOT
-
+ROOT = Path(__file__).parents[1]
 CAP = float(os.environ.get("PEER_SECONDS", "60"))  # for one solve
 GAP = 1e-4
 NDP = [sys.executable, "-m", "ndplang"]
+
+
+class Absent(Exception):
+    """A part lacks its data or its peer, so it is skipped."""
+
+
+def require_peer(module):
+    if find_spec(module) is None:
+        raise Absent(f"{module} is not installed; run `scripts/setup peers`")
 
 
 class Process(NamedTuple):
     seconds: float
     mebibytes: float
     output: str
+    processor_seconds: float
 
     def __str__(self):
         return f"{self.seconds:.2f} s, {self.mebibytes:.0f} MiB"
@@ -27,10 +38,11 @@ class Process(NamedTuple):
 _LAUNCHER = """import os, subprocess, sys, time
 start = time.perf_counter()
 _, status, usage = os.wait4(subprocess.Popen(sys.argv[1:]).pid, 0)
-print(f"\\n{time.perf_counter() - start} {usage.ru_maxrss / 1024} {os.waitstatus_to_exitcode(status)}")"""
+seconds, mebibytes = time.perf_counter() - start, usage.ru_maxrss / 1024
+print("\\n", seconds, mebibytes, usage.ru_utime + usage.ru_stime, os.waitstatus_to_exitcode(status))"""
 
 
-def process(*command, repeats=1):
+def process(*command, repeats=1, checkout=ROOT):
     """The whole process, at its quickest."""
     runs = []
     for _ in range(repeats):
@@ -38,12 +50,12 @@ def process(*command, repeats=1):
             [sys.executable, "-c", _LAUNCHER, *map(str, command)],
             capture_output=True,
             text=True,
-            env=os.environ | {"PYTHONPATH": str(ROOT)},
+            env=os.environ | {"PYTHONPATH": str(checkout)},
         )
         output, _, last = done.stdout.rstrip().rpartition("\n")
-        seconds, memory, status = map(float, last.split())
+        seconds, memory, processor_seconds, status = map(float, last.split())
         assert status in (0, 4), done.stderr
-        runs.append(Process(seconds, memory, output))
+        runs.append(Process(seconds, memory, output, processor_seconds))
     return min(runs)
 
 

@@ -1,62 +1,105 @@
 """Equilibria and designs on the public networks."""
 
 import time
+from typing import NamedTuple
 
 import ndplang
-from tests.support.instances import (
+from benchmarks.instances import (
     BECKMANN,
-    design_model,
-    equilibrium_model,
+    MODELS,
+    design_inputs,
+    known_values,
     links_built,
-    reference_rows,
+    public,
+    tntp_tables,
 )
-from tests.support.places import SHARED
+from benchmarks.measure import Absent
+
+WIDENING = {5: 199.6253, 10: 522.6439}  # the best known objective, by demand
 
 
-def timed(make, **options):
-    start = time.perf_counter()
-    result = make().solve(**options)
-    return result, time.perf_counter() - start
+class Case(NamedTuple):
+    name: str
+    model: object
+    inputs: dict  # for ndplang.load
+    options: dict  # for Model.solve
+
+    def timed(self):
+        start = time.perf_counter()
+        result = ndplang.load(self.model, **self.inputs).solve(**self.options)
+        return result, time.perf_counter() - start
+
+
+def equilibrium_cases():
+    for name in BECKMANN:
+        try:
+            inputs = {"tables": tntp_tables(name)}
+        except Absent as reason:
+            print(f"{name}: skipped, since {reason}")
+            continue
+        yield Case(name, MODELS / "equilibrium.ndp", inputs, {"gap": 1e-6, "time_limit": 60})
 
 
 def equilibria():
-    for name, optimum in BECKMANN.items():
-        result, seconds = timed(lambda name=name: equilibrium_model(name), gap=1e-6, time_limit=60)
+    for case in equilibrium_cases():
+        (result, seconds), optimum = case.timed(), BECKMANN[case.name]
         error = f"{result.objective / optimum - 1:+.0e}" if optimum else "not comparable"
         print(
-            f"{name}: {result.status}, gap {result.gap:.0e}, error {error}, {seconds:.2f} s",
+            f"{case.name}: {result.status}, gap {result.gap:.0e}, error {error}, {seconds:.2f} s",
             flush=True,
         )
 
 
-def designs(rows, column, time_limit):
+def design_rows(projects):
+    """With no table of known values, the first five networks, each at three budgets."""
+    try:
+        if projects == 10:
+            return known_values("networks/dndp/sf10_enumerated.csv")
+        return known_values("networks/dndp/sf20_best_found.csv")[:15]
+    except Absent:
+        return [
+            {"instance": f"SF_DNDP_{projects}_{k}", "budget_pct": share}
+            for k in range(1, 6)
+            for share in (25, 50, 75)
+        ]
+
+
+def design_case(row):
+    name = f"{row['instance']} budget {row['budget_pct']}% demand {row.get('demand_pct', 100)}%"
+    return Case(name, MODELS / "new_roads.ndp", design_inputs(row), {"time_limit": 600})
+
+
+def designs(rows, column):
     times = []
-    for row in rows:
-        result, seconds = timed(lambda row=row: design_model(row), time_limit=time_limit)
+    for row, case in [(row, design_case(row)) for row in rows]:
+        result, seconds = case.timed()
         times.append(seconds)
         print(
-            f"{row['instance']} budget {row['budget_pct']}% demand {row.get('demand_pct', 100)}%: {result.status},",
-            f"{result.objective / 1000:.3f} against {row[column]}, gap {result.gap:.4%}, {seconds:.1f} s,",
-            links_built(row, result),
+            f"{case.name}: {result.status},",
+            f"{result.objective / 1000:.3f} against {row.get(column, 'no known value')},",
+            f"gap {result.gap:.4%}, {seconds:.1f} s, {links_built(row, result)}",
             flush=True,
         )
     print(f"mean {sum(times) / len(times):.2f} s, longest {max(times):.1f} s")
 
 
 def ten_projects():
-    designs(reference_rows("networks/dndp/sf10_enumerated.csv"), "best_tstt_div1000", 600)
+    designs(design_rows(10), "best_tstt_div1000")
 
 
 def twenty_projects():
-    """The first five networks, each at three budgets."""
-    rows = reference_rows("networks/dndp/sf20_best_found.csv")[:15]
-    designs(rows, "best_found_tstt_div1000", 600)
+    designs(design_rows(20), "best_found_tstt_div1000")
+
+
+def widening_case(trips):
+    tables = {"links": public("networks/cndp/harker_friesz/net.txt")}
+    inputs = {"params": {"trips": trips}, "tables": tables}
+    return Case(f"{trips} trips", MODELS / "widening.ndp", inputs, {})
 
 
 def widening():
-    for trips, best_known in ((5, 199.6253), (10, 522.6439)):
-        model = ndplang.load(SHARED / "models/widening.ndp", params={"trips": trips})
-        result = model.solve()
+    for trips, best_known in WIDENING.items():
+        result, _ = widening_case(trips).timed()
         print(
             f"widening: {result.status}, {result.objective:.4f} against {best_known},",
             f"bound {result.bound:.2f}, {result.seconds:.1f} s",

@@ -1,22 +1,19 @@
 """Random bilevel LPs, against SCIP on our `sos1` export. A star marks a solve that hit the cap."""
 
-import subprocess
-import sys
-
 import ndplang
-from benchmarks.measure import mean_seconds, solve, summary
-from tests.support.places import SHARED
+from benchmarks import generators
+from benchmarks.measure import mean_seconds, require_peer, solve, summary
+
+INSTANCES = [(30 + 10 * (seed % 4), seed) for seed in range(201, 213)]  # none was used in tuning
 
 
 def against_scip():
+    require_peer("pyscipopt")
     solves = []
-    for seed in range(201, 213):  # none of them was used in tuning
-        size = 30 + 10 * (seed % 4)
-        subprocess.run(
-            [sys.executable, SHARED / "tools/random-bilevel", "r", str(size), str(seed)], check=True
-        )
-        ndplang.load("r.mps").write("sos1.mps", form="sos1")
-        own, peer = solve("ndplang", "r.mps"), solve("scip", "sos1.mps")
+    for size, seed in INSTANCES:
+        path = generators.random_bilevel(size, seed)
+        ndplang.load(path).write("sos1.mps", form="sos1")
+        own, peer = solve("ndplang", path), solve("scip", "sos1.mps")
         assert own.agrees_with(peer), (own[:], peer[:])
         solves.append((own, peer))
         print(f"size {size}, seed {seed}: ndplang {own}, SCIP {peer}", flush=True)

@@ -10,15 +10,34 @@ from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
 from scipy.spatial import Delaunay
 
 import ndplang
-from benchmarks.measure import NDP, mean_seconds, process, solve, summary
-from tests.support.places import ROOT, SHARED
+from benchmarks.generators import write_table
+from benchmarks.instances import public
+from benchmarks.measure import (
+    NDP,
+    ROOT,
+    Absent,
+    mean_seconds,
+    process,
+    require_peer,
+    solve,
+    summary,
+)
 
 ROADS = ROOT / "data/tunisia/roads.csv"
+BUDGETS = range(0, 8001, 500)
+VARIANTS = {  # the model, and the options to load it with
+    **{
+        f"tunisia_{n}": (f"tunisia_{n}", {})
+        for n in ("strict", "by_destination", "equity", "works")
+    },
+    "--piecewise bilevel": ("tunisia", {"piecewise": "bilevel"}),
+}
 
 
 def against_both():
+    require_peer("pyscipopt")
     solves = []
-    for budget in range(0, 8001, 500):
+    for budget in BUDGETS:
         model = ndplang.load("tunisia", params={"budget": budget})
         model.write("milp.mps", form="milp")
         model.write("sos1.mps", form="sos1")
@@ -30,30 +49,25 @@ def against_both():
     sides = list(zip(*solves, strict=True))
     print(*map(summary, ("ndplang", "HiGHS", "SCIP"), sides), sep="\n")
     own, *peers = map(mean_seconds, sides)
-    print(f"{min(peers) / own:.0f}x as fast as the better peer")
+    print(f"{min(peers) / own:.0f}x as fast as the better peer, on ndplang's own weak exports")
 
 
 def variants():
-    for name in ("strict", "by_destination", "equity", "works"):
-        print(f"tunisia_{name}: {solve('ndplang', f'tunisia_{name}')}", flush=True)
-    print(f"--piecewise bilevel: {solve('ndplang', 'tunisia', piecewise='bilevel')}")
+    for name, (model, options) in VARIANTS.items():
+        print(f"{name}: {solve('ndplang', model, **options)}", flush=True)
 
 
 def tight_budgets():
     """Where the network stays overloaded whatever is built."""
-    for source, budgets in (
-        ("tunisia", (100, 200, 300, 400)),
-        ("tunisia_works", (1000, 2000)),
-        (SHARED / "models/tunisia.ndp", (500, 1000)),
-    ):
+    models = {"tunisia": (100, 200, 300, 400), "tunisia_works": (1000, 2000)}
+    try:
+        models[public("models/tunisia.ndp")] = 500, 1000
+    except Absent as reason:
+        print(f"the other reconstruction: skipped, since {reason}")
+    for source, budgets in models.items():
         for budget in budgets:
             run = solve("ndplang", source, params={"budget": budget})
             print(f"{Path(source).name}, budget {budget}: {run}, gap {run.gap:.2%}", flush=True)
-
-
-def write(name, header, rows):
-    with Path(name).open("w", newline="") as stream:
-        csv.writer(stream).writerows([header, *rows])
 
 
 def generate(times):
@@ -75,12 +89,12 @@ def generate(times):
     mass = rng.lognormal(0, 0.6, zones)
     pull = np.outer(mass, mass) / np.maximum(distance[:, :zones], 50) ** 2.41
     trips = np.round(pull * 16_000 * times / pull.sum())
-    write(
+    write_table(
         "trips.csv",
         ["origin", "destination", "volume"],
         [(o, d, trips[o, d]) for o, d in np.argwhere(trips)],
     )
-    write(
+    write_table(
         "nodes.csv",
         ["node", "name", "lon", "lat"],
         [[n, n, *places[n] / 100] for n in range(nodes)],
@@ -96,7 +110,7 @@ def generate(times):
     header, *types = csv.reader(ROADS.read_text().splitlines())
     by_capacity = np.repeat(np.argsort(ndplang.roads(ROADS).links["capacity"]), times)
     picks = [types[k] for k in by_capacity[(traffic + traffic.T)[tails, heads].argsort().argsort()]]
-    write(
+    write_table(
         "roads.csv",
         header,
         [[k, tails[k], heads[k], road[3], km[k], *road[5:]] for k, road in enumerate(picks)],
