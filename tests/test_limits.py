@@ -152,6 +152,22 @@ def test_counting_ahead_refuses_only_what_is_over_the_limit(
     assert "NDP_MAX_ELEMENTS" in error(text)
 
 
+@pytest.mark.parametrize(
+    ("zones", "rule", "variable", "routes"),
+    [
+        ("{0, 35}", "shortest = 1", "ROUTES_PER_PAIR", 252),  # 10 choose 5
+        ("{0, 2}", "shortest = 2", "ROUTES_PER_PAIR", 4),  # one of length 2, three of length 4
+        ("{0, 5, 35}", "shortest = 1", "ROUTES", 254),
+    ],
+)
+def test_routes_are_refused_only_over_the_limit(zones, rule, variable, routes, ndp, monkeypatch):
+    Path("m.ndp").write_text(grid(6, zones, f"length = 1, {rule}"))
+    monkeypatch.setenv(f"NDP_MAX_{variable}", str(routes))
+    assert ndp("check", "m.ndp").exit_code == 0
+    monkeypatch.setenv(f"NDP_MAX_{variable}", str(routes - 1))
+    assert f"NDP_MAX_{variable} " in ndp("check", "m.ndp").stderr
+
+
 def test_a_long_range_has_its_members(solve):
     assert (
         solve("upper { minimize sum(i for i in 2..200001 if i > 200000 or i < 3) }").objective
