@@ -10,9 +10,10 @@ import numpy as np
 from ndplang.core.arrays import Floats, Ints, group_min, group_sum
 from ndplang.core.clock import Clock
 from ndplang.traffic import logit
-from ndplang.traffic.layout import Layout, Terms
-from ndplang.traffic.newton import Newton
-from ndplang.traffic.paths import in_travel_order, joined
+from ndplang.traffic.gaps import measure
+from ndplang.traffic.layout import Layout, Routing, Terms, Tick
+from ndplang.traffic.paths import in_travel_order
+from ndplang.traffic.plain import Plain, Searcher
 from ndplang.traffic.problem import Costs, Loads, Travellers
 from ndplang.traffic.trees import Trees
 
@@ -20,22 +21,56 @@ _ROUNDING, _NEAR_ROUNDING = 1e-15, 1e-13  # as shares of all that the trips pay
 _PATIENCE, _PATIENCE_NEAR_ROUNDING = 60, 4  # rounds without progress
 _UNSEEN = 40  # a logit route that is this many times the dispersion dearer has a share under 1e-17
 
+# Work is counted, never timed, so that the same input always takes the same course. The unit is
+# one link in one tree, about 0.1 microseconds of a round in numpy.
+_ROUND_WORK, _STEP_WORK = 10_000, 4  # for a round, and for each lane of each path
+_LOADING_WORK = 4_000_000  # importing numba and reading its cache
+_LARGE = 150_000  # trees this large will repay that within one solve
+_FEWEST_LINKS = 50  # a smaller network never waits for a first compile
+
 
 def cheapest(
     travellers: Travellers, prices: Floats, origins: Ints, destinations: Ints, threads: int = 1
 ) -> Floats:
     """The cost of each pair's shortest path. An infinite price closes a link."""
-    return Trees(travellers.graph, origins, destinations).costs(prices)
+    graph = travellers.graph
+    trees: Searcher
+    if len(np.unique(origins)) * len(prices) > _LOADING_WORK:
+        from ndplang.traffic.kernels import trees as compiled
+
+        trees = compiled.Trees(graph, origins, destinations, threads, warm=False)
+    else:
+        trees = Trees(graph, origins, destinations)
+    return trees.search(np.asarray(prices, dtype=float), np.zeros(len(origins)), lambda: None)[0]
 
 
 class Assignment:
-    """It keeps its paths from one set of costs to the next."""
+    """It keeps its paths from one set of costs to the next.
 
-    def __init__(self, classes: Sequence[Travellers], loads: Loads, threads: int = 1) -> None:
-        self.classes, self.loads = list(classes), loads
+    `compiled` insists on the kernels, or on numpy. Otherwise the amount of work decides.
+    """
+
+    def __init__(
+        self,
+        classes: Sequence[Travellers],
+        loads: Loads,
+        threads: int = 1,
+        *,
+        compiled: bool | None = None,
+    ) -> None:
         self._layout = layout = Layout(classes, loads)
-        self._trees = {k: Trees(*classes[k][:3]) for k in layout.searched}
-        self._newton, self._paths = Newton(layout), layout.routes()
+        self.classes, self.loads, self._threads = layout.classes, layout.loads, threads
+        sizes = [len(each.graph.tails) for each in classes]
+        self._tree_work = sum(
+            len(np.unique(classes[k].origins)) * sizes[k] for k in layout.searched
+        )
+        self._work, self._paths = 0, layout.routes()
+        self._may_compile = compiled is None and max(sizes, default=0) >= _FEWEST_LINKS
+        self._method: Plain
+        if compiled or (self._may_compile and self._tree_work > _LARGE):
+            self._compile()
+        else:
+            self._method = Plain(layout)
         self.flows: Floats = np.zeros(layout.lane_count)
         self.volumes: Floats = np.zeros(layout.pair_count)
         self.pair_costs: Floats = np.zeros(layout.pair_count)
@@ -44,12 +79,15 @@ class Assignment:
 
     def start(self, costs: Costs) -> bool:
         """Make the routing feasible. False if some trips that must be made have no open path."""
+        return self._start(costs, lambda: None)
+
+    def _start(self, costs: Costs, tick: Tick) -> bool:
         terms, count = Terms.of(costs, self._layout), self._layout.pair_count
-        prices = costs.prices(self.loads, self.flows) + terms.barriers
-        lengths = self._paths.sums(prices)
+        prices = self._open_prices(terms)
+        lengths = self._method.sums(self._paths, prices)
         needed = costs.demand.lower > 0
         if np.isinf(group_min(self._paths.pairs, lengths, count)[needed]).any():
-            shortest, lengths = self._search(prices)
+            shortest, lengths = self._search(prices, tick)
             if np.isinf(shortest[needed]).any():
                 return False
         paths, is_open = self._paths, np.isfinite(lengths)
@@ -69,91 +107,82 @@ class Assignment:
 
     def rounds(self, costs: Costs, clock: Clock) -> Iterator[tuple[float, float]]:
         """The objective, and the most that it could still fall by, until rounding ends progress."""
-        if not self.start(costs):
+        if not self._start(costs, clock.is_up):  # shows progress, but runs on to a feasible routing
             return
         least_total, least_error, idle = math.inf, math.inf, 0
         while True:
-            gap, error, scale = self._measure()
+            terms, prices = self._terms, self._open_prices(self._terms)
+            shortest, lengths = self._search(prices, clock.tick)
+            found = measure(terms, self._paths, self.volumes, lengths, shortest)
+            self._prices, self.pair_costs, self.paid = prices, found.pair_costs, found.paid
             total = costs.total(self.loads, self.flows, self.volumes, self.route_entropy)
-            yield total, gap
-            idle += 1
-            if error < 0.9 * least_error or total < least_total - _NEAR_ROUNDING * scale:
-                least_total, least_error, idle = min(total, least_total), min(error, least_error), 0
-            is_near = error <= _NEAR_ROUNDING * scale
-            if error <= _ROUNDING * scale:
+            yield total, found.gap
+
+            idle, noise = idle + 1, _NEAR_ROUNDING * found.scale
+            if found.error < 0.9 * least_error or total < least_total - noise:
+                least_total, least_error = min(total, least_total), min(found.error, least_error)
+                idle = 0
+            patience = _PATIENCE_NEAR_ROUNDING if found.error <= noise else _PATIENCE
+            if found.error <= _ROUNDING * found.scale or idle >= patience:
                 return
-            if idle >= (_PATIENCE_NEAR_ROUNDING if is_near else _PATIENCE):
-                return
-            for _ in range(2):
-                clock.tick()
-                self.volumes = self.volumes.copy()
-                self._newton.step(self._terms, self._paths, self.volumes, self.flows)
-                self._add_up()
+            if terms.dispersion is None or self._layout.searched:
+                self._count_work()
+            self._balance(lengths, found.error, clock.tick)
+
+    def _open_prices(self, terms: Terms) -> Floats:
+        return terms.costs.prices(self.loads, self.flows) + terms.barriers
+
+    def _balance(self, lengths: Floats, error: float, tick: Tick) -> None:
+        tick()
+        self.volumes = self.volumes.copy()  # the caller may still hold the last yield's
+        routing = Routing(self._paths, self.volumes, self.flows, lengths, error)
+        try:
+            self._method.balance(self._terms, routing, tick)
+        finally:
+            self._add_up()
+
+    def _count_work(self) -> None:
+        """Move to the kernels once numpy has spent about as long as they take to load."""
+        if self._may_compile:
+            self._work += _ROUND_WORK + self._tree_work + _STEP_WORK * len(self._paths.lanes)
+            if self._work > _LOADING_WORK:
+                self._compile()
+
+    def _compile(self) -> None:
+        from ndplang.traffic.kernels.compiled import Compiled
+
+        self._method, self._may_compile = Compiled(self._layout, self._threads), False
 
     def _add_up(self) -> None:
         layout, paths = self._layout, self._paths
-        self.flows = paths.flows(layout.lane_count)
+        self.flows = self._method.flows(paths)
         if layout.listed:
             parts = logit.entropies(paths.trips, self.volumes[paths.pairs])
             parts *= layout.is_listed[paths.pairs]
             self.route_entropy = group_sum(layout.pair_class[paths.pairs], parts, len(self.classes))
 
-    def _search(self, prices: Floats) -> tuple[Floats, Floats]:
+    def _search(self, prices: Floats, tick: Tick) -> tuple[Floats, Floats]:
         """Add the new shortest paths and drop the idle: each pair's least cost, each path's cost."""
         layout, paths = self._layout, self._paths
-        lengths = paths.sums(prices)
+        lengths = self._method.sums(paths, prices)
         known = group_min(paths.pairs, lengths, layout.pair_count)
         shortest, parts = known.copy(), [paths]
         is_best = (lengths <= known[paths.pairs]) & np.isfinite(lengths)
         kept = (paths.trips > 0) | is_best | layout.is_listed[paths.pairs]
-        for k, trees in self._trees.items():
+        for k, trees in self._method.trees.items():
             pairs, lanes = layout.pairs(k), layout.lanes(k)
-            shortest[pairs], found = trees.search(prices[lanes], known[pairs])
-            if found is not None:
-                found.pairs += pairs.start
-                found.lanes += lanes.start
-                parts.append(found)
+            shortest[pairs], found = trees.search(prices[lanes], known[pairs], tick)
+            for new in found:
+                new.pairs += pairs.start
+                new.lanes += lanes.start
+            parts += found
         if len(parts) > 1 or not kept.all():
-            every = joined(parts)
-            rows = np.append(np.flatnonzero(kept), np.arange(len(kept), len(every.pairs)))
-            self._paths = every.take(rows[np.argsort(every.pairs[rows], kind="stable")])
-            lengths = self._paths.sums(prices)
+            owners = np.concatenate([part.pairs for part in parts])
+            rows = np.append(np.flatnonzero(kept), np.arange(len(kept), len(owners)))
+            rows = rows[np.argsort(owners[rows], kind="stable")]
+            self._paths = self._method.gathered(parts, rows)
+            lengths = np.append(lengths, shortest[owners[len(kept) :]])[rows]
         return shortest, lengths
-
-    def _measure(self) -> tuple[float, float, float]:
-        """The gap; a measure of error that is linear in the flows' own; and the scale of both."""
-        terms = self._terms
-        self._prices = terms.costs.prices(self.loads, self.flows) + terms.barriers
-        pair_costs, lengths = self._search(self._prices)
-        used = np.flatnonzero(self._paths.trips)
-        pairs, trips = self._paths.pairs[used], self._paths.trips[used]
-        excess = trips * np.maximum(lengths[used] - pair_costs[pairs], 0)
-        scale = self.paid = float(trips @ lengths[used])
-        error = 0.0
-        if terms.dispersion is not None:
-            routes = np.flatnonzero((terms.dispersion[self._paths.pairs] > 0) & (lengths < np.inf))
-            owners = self._paths.pairs[routes]
-            weights = terms.dispersion[owners]
-            utilities = (pair_costs[owners] - lengths[routes]) / weights
-            shares, sums = logit.log_shares(owners, utilities, len(pair_costs))
-            pair_costs[owners] -= weights * sums[owners]
-            held = self._paths.trips[routes] > 0
-            chosen = terms.dispersion[pairs] > 0
-            best = shares[held] + np.log(self.volumes[owners[held]])
-            excess[chosen] = weights[held] * logit.divergences(trips[chosen], best)
-            error += float(weights[held] @ np.abs(np.exp(best) - trips[chosen]))
-            scale += float(weights[held] @ trips[chosen])
-        gap = float(excess.sum())
-        if len(terms.elastic):
-            reached = terms.elastic[np.isfinite(pair_costs[terms.elastic])]
-            demand, volumes = terms.costs.demand.of(reached), self.volumes[reached]
-            gap += float(demand.regrets(volumes, pair_costs[reached]).sum())
-            margins = demand.prices(volumes) + pair_costs[reached]
-            room = np.where(margins > 0, volumes - demand.lower, demand.upper - volumes)
-            error += float(np.abs(margins) @ np.minimum(room, volumes))
-            scale += float(np.abs(demand.slope) @ volumes)
-        self.pair_costs = pair_costs
-        return gap, gap + error, scale
 
     def cover_prices(self) -> Floats:
         """Those of the last yield. A closed lane gets the least that would leave it unused."""
@@ -166,7 +195,7 @@ class Assignment:
         first_trip = np.where(demand.upper > 0, -demand.prices(demand.lower), 0.0)
         wanted = np.where(np.isfinite(self.pair_costs), self.pair_costs, first_trip)
         covers = np.zeros(len(prices))
-        for k, trees in self._trees.items():
+        for k, trees in self._method.trees.items():
             lanes = layout.lanes(k)
             if closed[lanes].any():
                 covers[lanes] = trees.shortcuts(self._prices[lanes], wanted[layout.pairs(k)])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +11,13 @@ from ndplang.core.arrays import Floats, Ints, Mask
 from ndplang.traffic.paths import Paths, joined, offsets
 from ndplang.traffic.problem import Costs, Demand, Loads, Travellers
 
+Tick = Callable[[], object]  # called often, and may raise to stop the work
+
 
 class Layout:
     def __init__(self, classes: Sequence[Travellers], loads: Loads) -> None:
-        self.classes, self.loads = list(classes), loads
+        self.classes = list(classes)
+        self.loads = Loads(loads.curve.astype(np.int64), _floats(loads.weight), loads.count)
         self.lane_starts = offsets(np.array([len(each.graph.tails) for each in classes], dtype=int))
         pair_counts = np.array([len(each.origins) for each in classes], dtype=int)
         self.pair_starts = offsets(pair_counts)
@@ -44,6 +47,16 @@ class Layout:
         return joined(parts)
 
 
+class Routing(NamedTuple):
+    """As it was last measured."""
+
+    paths: Paths
+    volumes: Floats
+    flows: Floats
+    lengths: Floats  # each path's cost
+    error: float
+
+
 class Terms(NamedTuple):
     """Costs, with what is worked out from them once for a solve."""
 
@@ -55,8 +68,15 @@ class Terms(NamedTuple):
 
     @classmethod
     def of(cls, costs: Costs, layout: Layout) -> Terms:
+        # One type for each array, or numba would compile each kernel again for another.
+        demand = Demand(*map(_floats, costs.demand))
+        costs = costs._replace(slope=_floats(costs.slope), demand=demand)
         elastic = np.flatnonzero(costs.demand.lower < costs.demand.upper)
         entropy = np.asarray(costs.entropy, dtype=float)
         dispersion = entropy[layout.pair_class] if entropy.any() else None
         barriers = np.where(costs.closed, np.inf, 0.0)
         return cls(costs, barriers, elastic, costs.demand.of(elastic), dispersion)
+
+
+def _floats(values: Floats) -> Floats:
+    return np.array(values, dtype=float)

@@ -10,6 +10,9 @@ import numpy as np
 from ndplang.core.arrays import NO_FLOATS, NO_INTS, Floats, Ints, group_sum, runs
 from ndplang.traffic.problem import Travellers
 
+# A path is new only if it beats the known ones by more than a sum's rounding.
+SHORTER = 1 - 2e-15
+
 
 @dataclass(eq=False)
 class Paths:
@@ -22,6 +25,7 @@ class Paths:
 
     @classmethod
     def unused(cls, pairs: Ints, counts: Ints, lanes: Ints) -> Paths:
+        lanes = lanes.astype(np.int32, copy=False)
         return cls(pairs.astype(np.int64), offsets(counts), lanes, np.zeros(len(pairs)))
 
     @cached_property
@@ -55,7 +59,7 @@ def joined(parts: list[Paths]) -> Paths:
     return Paths(
         np.concatenate([NO_INTS, *(part.pairs for part in parts)]),
         offsets(np.concatenate([NO_INTS, *(part.counts for part in parts)])),
-        np.concatenate([NO_INTS, *(part.lanes for part in parts)]),
+        np.concatenate([NO_INTS, *(part.lanes for part in parts)], dtype=np.int32),
         np.concatenate([NO_FLOATS, *(part.trips for part in parts)]),
     )
 

@@ -13,8 +13,8 @@ from ndplang.core.arrays import Floats, Ints, Mask, Matrix, group_sum
 from ndplang.core.graph import Graph
 
 # A power under 1 is infinitely curved at 0, so curvature is read no closer than this share.
-NEAR_ZERO = 1e-9
-STEEPEST = 1e150  # leaves room to multiply a curvature without overflow
+_NEAR_ZERO = 1e-9
+_STEEPEST = 1e150  # leaves room to multiply a curvature without overflow
 
 
 class RouteSet(NamedTuple):
@@ -90,7 +90,7 @@ class Demand(NamedTuple):
 
     def curvature(self, volumes: Floats) -> Floats:
         base = self.offset + self.rate * volumes
-        near = np.maximum(base, NEAR_ZERO * np.abs(self.offset) + 1e-30)
+        near = np.maximum(base, _NEAR_ZERO * np.abs(self.offset) + 1e-30)
         scale = self.weight * (self.power + 1) * self.power * self.rate**2
         return np.where(base < 0, 0.0, scale * near ** (self.power - 1))
 
@@ -140,9 +140,9 @@ class Costs(NamedTuple):
         return np.asarray((self.power + 1) * self._rise(levels))
 
     def curvature(self, levels: Floats) -> Floats:
-        levels = np.where(levels > 0, levels, NEAR_ZERO * self.capacity)
+        levels = np.where(levels > 0, levels, _NEAR_ZERO * self.capacity)
         with np.errstate(all="ignore"):
-            return np.fmin(self.power * self.delays(levels) / levels, STEEPEST)
+            return np.fmin(self.power * self.delays(levels) / levels, _STEEPEST)
 
     def prices(self, loads: Loads, flows: Floats) -> Floats:
         """Each lane's marginal cost, whether it is closed or not."""

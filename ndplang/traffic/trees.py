@@ -9,11 +9,10 @@ from scipy.sparse.csgraph import dijkstra
 
 from ndplang.core.arrays import Floats, Ints
 from ndplang.core.graph import Graph
-from ndplang.traffic.paths import Paths, joined
+from ndplang.traffic.layout import Tick
+from ndplang.traffic.paths import SHORTER, Paths
 
 _TABLE_CELLS = 2_000_000  # origins x nodes held at once
-# A path is new only if it beats the known ones by more than a sum's rounding.
-SHORTER = 1 - 2e-15
 
 
 class Trees:
@@ -37,11 +36,7 @@ class Trees:
             distances, predecessors = dijkstra(matrix, indices=sources, return_predecessors=True)
             yield pairs, self._tree[pairs] - first, distances, predecessors
 
-    def costs(self, prices: Floats) -> Floats:
-        return self.search(prices, np.zeros(len(self._tree)))[0]
-
-    def search(self, prices: Floats, known: Floats) -> tuple[Floats, Paths | None]:
-        """Each pair's least cost, and the paths that are cheaper than `known`."""
+    def search(self, prices: Floats, known: Floats, tick: Tick) -> tuple[Floats, list[Paths]]:
         shortest, found = np.empty(len(known)), []
         for pairs, rows, distances, predecessors in self._tables(prices):
             shortest[pairs] = distances[rows, self._ends[pairs]]
@@ -51,10 +46,10 @@ class Trees:
                 order = np.argsort(path[::-1], kind="stable")
                 counts = np.bincount(path, minlength=len(new))
                 found.append(Paths.unused(pairs[new], counts, link[::-1][order]))
-        return shortest, joined(found) if len(found) > 1 else next(iter(found), None)
+            tick()
+        return shortest, found
 
     def shortcuts(self, prices: Floats, wanted: Floats) -> Floats:
-        """Prices for the closed links at which no pair would pay less than it does, or than `wanted`."""
         graph, covers = self._graph, np.zeros(len(prices))
         links, tails, heads = (values[np.isinf(prices)[graph.arcs[0]]] for values in graph.arcs)
         for pairs, rows, distances, _ in self._tables(prices):

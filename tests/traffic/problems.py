@@ -1,20 +1,11 @@
-"""Problems for the engine: small random ones with every feature, and the public networks."""
-
-from typing import NamedTuple
+"""Small random problems with every feature of the engine."""
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from benchmarks.traffic_problems import Problem
 from ndplang.core.graph import Graph
-from ndplang.tables.reader import read_table
 from ndplang.traffic.problem import Costs, Demand, Loads, RouteSet, Travellers
-from tests.support.places import SHARED
-
-
-class Problem(NamedTuple):
-    classes: list
-    loads: Loads
-    costs: Costs
 
 
 def every_path(graph, origin, destination):
@@ -110,37 +101,3 @@ def random_problem(rng):
     weight = rng.choice([1, 1, 2, 0.5] if rng.random() < 0.6 else [1.0], len(curve))
     loads = Loads(curve, weight, count)
     return Problem(classes, loads, random_costs(rng, classes, loads))
-
-
-def network_files(name):
-    folder = SHARED / "networks/tntp" / name
-    return next(folder.glob("*_net.tntp")), next(folder.glob("*_trips.tntp"))
-
-
-def public_network(name, growth=1.0):
-    """Beckmann's objective for one class, with the BPR curves of a TNTP network."""
-    links, trips = (
-        dict(zip(table.headers, table.columns, strict=True))
-        for table in (read_table(path, [], {}) for path in network_files(name))
-    )
-    tails, heads = (np.array(links[end], dtype=int) - 1 for end in ("init_node", "term_node"))
-    time, b, power, capacity = (
-        np.array(links[key], dtype=float) for key in ("free_flow_time", "b", "power", "capacity")
-    )
-    origins, ends = (np.array(trips[end], dtype=int) - 1 for end in ("origin", "destination"))
-    volumes = growth * np.array(trips["volume"], dtype=float)
-    kept = (volumes > 0) & (origins != ends)
-    zones = np.arange(int(links["first_thru_node"][0]) - 1)
-    graph = Graph(int(max(tails.max(), heads.max())) + 1, tails, heads, False, zones)
-    is_flat = power == 0
-    costs = Costs(
-        time * (1 + b * is_flat),
-        np.zeros(len(time), dtype=bool),
-        time * b / (power + 1) * ~is_flat,
-        capacity,
-        np.where(is_flat, 1, power),
-        np.zeros(len(time)),
-        Demand.fixed(volumes[kept]),
-        np.zeros(1),
-    )
-    return Problem([Travellers(graph, origins[kept], ends[kept])], Loads.one_each(len(time)), costs)

@@ -1,0 +1,274 @@
+"""Shortest paths from each origin, warm from the order in which its last tree reached the nodes.
+
+Nodes are scanned in that order, with no heap. Only a node whose distance falls after its turn goes
+on the heap, to be scanned again before the next. With no old order this is Dijkstra's method.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ndplang.core.arrays import Floats, Ints, Mask
+from ndplang.core.graph import Graph
+from ndplang.traffic.kernels.compiling import helper, kernel
+from ndplang.traffic.layout import Tick
+from ndplang.traffic.paths import SHORTER, Paths
+
+T = TypeVar("T")
+
+_BATCH_ARCS = 500_000  # arcs x origins in one call: a few milliseconds
+_THREAD_ARCS = 50_000  # less than this is not worth handing to a thread
+_KEPT_NODES = 64_000_000  # the old orders of further origins are not kept
+_STALE = 0.02  # the share of nodes scanned twice at which an order is sorted again
+
+
+class _Star(NamedTuple):
+    """The arcs, sorted by tail."""
+
+    starts: Any
+    tails: Any
+    heads: Any
+    links: Any
+
+
+class _Scratch(NamedTuple):
+    distances: Floats
+    arrivals: Any  # the arc by which each node is reached
+    waits: Mask  # the node's turn is still to come, or it has no arc to scan
+    is_dead_end: Mask
+    heap_nodes: Any
+    heap_keys: Floats
+    spare: Any
+    buckets: Any
+
+
+class Trees:
+    """The shortest-path trees of some pairs' origins."""
+
+    def __init__(
+        self, graph: Graph, origins: Ints, destinations: Ints, threads: int, *, warm: bool = True
+    ) -> None:
+        links, tails, heads = graph.arcs
+        size, order = graph.node_count + len(graph.no_through), np.argsort(tails, kind="stable")
+        starts = np.searchsorted(tails[order], np.arange(size + 1))
+        parts = starts, tails[order], graph.arrivals[heads[order]], links[order]
+        self._star = _Star(*(part.astype(np.uint32) for part in parts))
+        self._is_dead_end, self._threads = starts[1:] == starts[:-1], threads
+        self._pairs = np.argsort(origins, kind="stable")
+        sources, firsts = np.unique(origins[self._pairs], return_index=True)
+        self._sources, self._firsts = sources.astype(np.int64), np.append(firsts, len(origins))
+        ends = np.where(origins == destinations, origins, graph.arrivals[destinations])
+        self._ends = ends[self._pairs].astype(np.int64)
+        width = int((~self._is_dead_end).sum()) + 1
+        kept = min(len(sources), _KEPT_NODES // width) * warm
+        self._orders = np.empty((kept, width), dtype=np.uint32)
+        self._counts = np.zeros(kept, dtype=np.int64)
+        work = len(sources) * len(links)
+        batches = max(1, -(-work // _BATCH_ARCS), min(threads, work // _THREAD_ARCS))
+        cuts = np.unique(np.linspace(0, len(sources), batches + 1).astype(int))
+        self._batches = list(pairwise(cuts.tolist()))
+
+    def _scratch(self) -> _Scratch:
+        nodes, room = len(self._is_dead_end), len(self._star.heads) + 2
+        return _Scratch(
+            np.empty(nodes),
+            np.empty(nodes, dtype=np.uint32),
+            np.empty(nodes, dtype=bool),
+            self._is_dead_end,
+            np.empty(room, dtype=np.uint32),
+            np.empty(room),
+            np.empty(nodes + 1, dtype=np.uint32),
+            np.empty(nodes + 2, dtype=np.uint32),
+        )
+
+    def _each(self, work: Callable[[int, int], T], tick: Tick) -> Iterator[T]:
+        """Batches do not depend on each other, so any number of threads gives the same answer."""
+        if self._threads <= 1 or len(self._batches) <= 1:
+            for batch in self._batches:
+                yield work(*batch)
+                tick()
+            return
+        pool = ThreadPoolExecutor(self._threads)
+        try:
+            for future in [pool.submit(work, *batch) for batch in self._batches]:
+                yield future.result()
+                tick()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def _grow(
+        self, first: int, last: int, lengths: Floats, known: Floats, scratch: _Scratch
+    ) -> tuple[Floats, Ints, Ints]:
+        """For these origins' pairs: the least cost, the new path's size or -1, and those paths."""
+        span = slice(self._firsts[first], self._firsts[last])
+        shortest, sizes = np.empty(span.stop - span.start), np.full(span.stop - span.start, -1)
+        links = _search(
+            self._star,
+            lengths,
+            self._sources[first:last],
+            self._orders[first:last],
+            self._counts[first:last],
+            self._firsts[first : last + 1] - span.start,
+            self._ends[span],
+            known[span],
+            shortest,
+            sizes,
+            scratch,
+        )
+        return shortest, sizes, links
+
+    def search(self, prices: Floats, known: Floats, tick: Tick) -> tuple[Floats, list[Paths]]:
+        lengths, wanted = prices[self._star.links], known[self._pairs] * SHORTER
+
+        def work(first: int, last: int) -> tuple[Ints, Floats, Ints, Ints]:
+            pairs = self._pairs[self._firsts[first] : self._firsts[last]]
+            return pairs, *self._grow(first, last, lengths, wanted, self._scratch())
+
+        shortest, found = np.empty(len(known)), []
+        for pairs, least, sizes, links in self._each(work, tick):
+            shortest[pairs] = least
+            if len(new := np.flatnonzero(sizes >= 0)):
+                found.append(Paths.unused(pairs[new], sizes[new], links))
+        return shortest, found
+
+    def shortcuts(self, prices: Floats, wanted: Floats) -> Floats:
+        star, lengths, known = self._star, prices[self._star.links], np.zeros(len(wanted))
+        closed = np.flatnonzero(np.isinf(lengths))
+        tails, heads = star.tails[closed], star.heads[closed]
+        # No trip needs a node that is further than its origin's furthest destination.
+        furthest = np.maximum.reduceat(wanted[self._pairs], self._firsts[:-1])
+
+        def work(first: int, last: int) -> Floats:
+            scratch, savings = self._scratch(), np.zeros(len(closed))
+            for origin in range(first, last):
+                self._grow(origin, origin + 1, lengths, known, scratch)
+                distances = np.minimum(scratch.distances, furthest[origin])
+                np.maximum(savings, distances[heads] - distances[tails], out=savings)
+            return savings
+
+        covers = np.zeros(len(prices))
+        for savings in self._each(work, lambda: None):
+            np.maximum.at(covers, star.links[closed], savings)
+        return covers
+
+
+@helper
+def _scan(star: _Star, lengths: Floats, source: int, order: Any, count: int, s: _Scratch) -> int:
+    """Find the distances: how many nodes came off the heap, or -1 if the order was no help."""
+    starts, heads, distances, arrivals = star.starts, star.heads, s.distances, s.arrivals
+    waits, nodes, keys = s.waits, s.heap_nodes, s.heap_keys
+    for node in range(len(distances)):
+        distances[node], waits[node] = np.inf, s.is_dead_end[node]
+    for turn in range(count):
+        waits[order[turn]] = True
+    distances[source], nodes[1], keys[1] = 0.0, source, 0.0
+    size, turn, popped = 0 if waits[source] else 1, 0, 0
+    while size > 0 or turn < count:
+        if size == 0:
+            node = order[turn]
+            turn += 1
+            waits[node], here = False, distances[node]
+        else:
+            node, here, last, key = nodes[1], keys[1], nodes[size], keys[size]
+            size -= 1
+            hole, child = 1, 2
+            while child <= size:
+                child += keys[np.uint64(child + 1)] < keys[np.uint64(child)]
+                if keys[np.uint64(child)] >= key:
+                    break
+                nodes[np.uint64(hole)] = nodes[np.uint64(child)]
+                keys[np.uint64(hole)] = keys[np.uint64(child)]
+                hole, child = child, 2 * child
+            nodes[hole], keys[hole] = last, key
+            if here > distances[node]:
+                continue
+            if count == 0:
+                order[popped] = node
+            elif popped > count:
+                return -1
+            popped += 1
+        for arc in range(starts[node], starts[node + 1]):
+            head, there = heads[np.uint64(arc)], here + lengths[np.uint64(arc)]
+            if there < distances[head]:
+                distances[head], arrivals[head] = there, arc
+                if not waits[head]:
+                    size += 1
+                    hole = size
+                    while hole > 1 and keys[np.uint64(hole >> 1)] > there:
+                        nodes[np.uint64(hole)] = nodes[np.uint64(hole >> 1)]
+                        keys[np.uint64(hole)] = keys[np.uint64(hole >> 1)]
+                        hole >>= 1
+                    nodes[hole], keys[hole] = head, there
+    return popped
+
+
+@helper
+def _sort(order: Any, count: int, s: _Scratch) -> None:
+    """Nearly by distance, in linear time: nodes in the same bucket keep their order."""
+    distances, buckets, furthest = s.distances, s.buckets, 1e-300
+    for turn in range(count):
+        s.spare[turn] = order[turn]
+        if furthest < distances[order[turn]] < np.inf:
+            furthest = distances[order[turn]]
+    for bucket in range(count + 2):
+        buckets[bucket] = 0
+    scale = (count - 1) / furthest
+    for turn in range(count):
+        buckets[int(min(distances[order[turn]], furthest) * scale) + 1] += 1
+    for bucket in range(count):
+        buckets[bucket + 1] += buckets[bucket]
+    for turn in range(count):
+        bucket = int(min(distances[s.spare[turn]], furthest) * scale)
+        order[buckets[bucket]] = s.spare[turn]
+        buckets[bucket] += 1
+
+
+@kernel
+def _search(
+    star: _Star,
+    lengths: Floats,
+    sources: Ints,
+    orders: Any,
+    counts: Ints,
+    firsts: Ints,
+    ends: Ints,
+    known: Floats,
+    shortest: Floats,
+    sizes: Ints,
+    s: _Scratch,
+) -> Any:
+    links, filled = np.empty(4 * len(s.distances), dtype=np.int32), 0
+    tails, arrivals, spare = star.tails, s.arrivals, s.spare
+    for origin in range(len(sources)):
+        source, is_kept = sources[origin], origin < len(counts)
+        order, count = (orders[origin], counts[origin]) if is_kept else (spare, 0)
+        popped = _scan(star, lengths, source, order, count, s)
+        if popped < 0:
+            count = popped + 1
+            popped = _scan(star, lengths, source, order, count, s)
+        if is_kept and count == 0:
+            counts[origin] = popped
+        elif is_kept and popped > _STALE * count:
+            _sort(order, count, s)
+        for pair in range(firsts[origin], firsts[origin + 1]):
+            shortest[pair] = s.distances[ends[pair]]
+            if shortest[pair] < known[pair]:
+                node, size = np.uint32(ends[pair]), 0
+                while node != source:
+                    spare[size] = arrivals[node]
+                    node = tails[arrivals[node]]
+                    size += 1
+                if filled + size > len(links):
+                    full, links = links, np.empty(2 * len(links), dtype=np.int32)
+                    for k in range(filled):
+                        links[k] = full[k]
+                for k in range(size):
+                    links[filled + k] = star.links[spare[size - 1 - k]]
+                sizes[pair] = size
+                filled += size
+    return links[:filled]
