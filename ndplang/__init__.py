@@ -7,15 +7,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from ndplang.errors import DataError, LimitError, ModelError, NdpError, UnsupportedError
+from ndplang.version import VERSION
 
 if TYPE_CHECKING:
-    from ndplang.answers.result import Result, Values
-    from ndplang.answers.verification import Verdict
-    from ndplang.api import Model, load, loads
+    from ndplang.answers.values import Values
+    from ndplang.api.model import Model, load, loads
+    from ndplang.api.result import Result, Verdict
     from ndplang.formats.matrices import Matrices
     from ndplang.highways.pipeline import roads
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "DataError",
     "LimitError",
@@ -34,13 +35,13 @@ __all__ = [
 
 # Loaded on first use, so that `ndp --help` does not wait for numpy.
 _HOMES = {
-    "Model": "api",
-    "load": "api",
-    "loads": "api",
+    "Model": "api.model",
+    "load": "api.model",
+    "loads": "api.model",
     "Matrices": "formats.matrices",
-    "Values": "answers.result",
-    "Verdict": "answers.verification",
-    "Result": "answers.result",
+    "Values": "answers.values",
+    "Verdict": "api.result",
+    "Result": "api.result",
     "roads": "highways.pipeline",
 }
 

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ndplang.answers.answer import Answer
 from ndplang.core.affine import Affine
 from ndplang.core.algebra import Algebra
 from ndplang.core.arrays import Floats
 from ndplang.core.clock import Clock
 from ndplang.core.program import LEADER
-from ndplang.rewrites.chain import Lowered
 from ndplang.solver import driver
 
 
@@ -43,11 +43,12 @@ def outlay(algebra: Algebra) -> Affine | None:
     return own if len(own.columns) else next(budgets, None)
 
 
-def appraise(lowered: Lowered, atoms: Floats, seconds: float) -> Appraisal:
-    algebra, program = lowered.algebra, lowered.program
+def appraise(answer: Answer) -> Appraisal:
+    algebra, program, atoms = answer.model.algebra, answer.model.program, answer.atoms
+    seconds = 2.0 if answer.status == "interrupted" else max(30.0, answer.seconds)
     decisions = _decisions(algebra)
-    columns = lowered.columns[decisions]
-    if not program.is_bilevel or not len(columns):
+    columns = algebra.columns[decisions]
+    if atoms is None or not program.is_bilevel or not len(columns):
         return Appraisal(None, None)
     idle = atoms.copy()
     idle[decisions] = 0
@@ -68,7 +69,7 @@ def appraise(lowered: Lowered, atoms: Floats, seconds: float) -> Appraisal:
         )
     leader = algebra.levels[LEADER]
     return Appraisal(
-        cost, leader.sense * float(leader.objective.at(lowered.atom_values(outcome.point))[0])
+        cost, leader.sense * float(leader.objective.at(answer.model.lowered.back(outcome.point))[0])
     )
 
 

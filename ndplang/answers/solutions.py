@@ -14,12 +14,14 @@ from typing import Any
 import numpy as np
 
 from ndplang import files
-from ndplang.answers.result import FORMAT, Values
+from ndplang.answers.compiled import Compiled
+from ndplang.answers.values import FORMAT, Values
 from ndplang.core.arrays import Floats
+from ndplang.core.rewrite import rewritten
 from ndplang.errors import DataError, suggest
 from ndplang.formats.mps_names import mps_names
 from ndplang.formats.solver_files import SolverFile, read_solver_file
-from ndplang.rewrites.chain import Lowered
+from ndplang.rewrites.conservation import CONSERVATION
 
 _ADDED_BY_EXPORT = re.compile(r".*\.(dual|slack|tight)(~\w+)?|objective\.constant|.*~\w+\.\w{8}")
 _RANGE_PREFIXES = ("MPS_Rg", "Rg")  # of the column that Gurobi or CPLEX adds for a ranged row
@@ -37,7 +39,7 @@ class Solution(ABC):
     is_rounded: bool = False  # to six digits
 
     @abstractmethod
-    def atom_values(self, lowered: Lowered) -> Floats:
+    def atom_values(self, model: Compiled) -> Floats:
         """The values of the declared variables, and zero for other atoms."""
 
     def false_claims(
@@ -52,9 +54,9 @@ class _OurResult(Solution):
     objective: float | None
     elements: dict[Element, float | None]
 
-    def atom_values(self, lowered: Lowered) -> Floats:
-        atoms, unclaimed = np.zeros(lowered.algebra.atom_count), dict(self.elements)
-        for family, _, _, _, value in lowered.algebra.outputs:
+    def atom_values(self, model: Compiled) -> Floats:
+        atoms, unclaimed = np.zeros(model.algebra.atom_count), dict(self.elements)
+        for family, _, _, _, value in model.algebra.outputs:
             for position in range(family.size):
                 key = (
                     (family.name, family.index(position))
@@ -102,9 +104,10 @@ def _spelled(element: Element) -> str:
 class _OtherSolvers(Solution):
     file: SolverFile
 
-    def atom_values(self, lowered: Lowered) -> Floats:
+    def atom_values(self, model: Compiled) -> Floats:
         source, columns, omits_zeros, _, is_by_position = self.file
-        names = [word.decode() for word in mps_names(lowered.program.names)]
+        program = rewritten(model.program, [CONSERVATION]).program
+        names = [word.decode() for word in mps_names(program.names)]
         if is_by_position:  # every form starts with the model's own columns
             if len(columns) < len(names):
                 message = (
@@ -113,7 +116,7 @@ class _OtherSolvers(Solution):
                 raise DataError(message, help=_SAME_MODEL)
             columns = dict(zip(names, columns.values(), strict=False))
         unknown = [n for n in columns.keys() - set(names) if not _ADDED_BY_EXPORT.fullmatch(n)]
-        rows = [word.decode() for word in mps_names(lowered.program.row_names)] if unknown else []
+        rows = [word.decode() for word in mps_names(program.row_names)] if unknown else []
         ranges = {prefix + row for row in rows for prefix in _RANGE_PREFIXES}
         for name in sorted(unknown, key=lambda name: columns[name][1]):
             if name not in ranges:
@@ -126,12 +129,12 @@ class _OtherSolvers(Solution):
                 )
         absent = (0.0 if omits_zeros else np.nan, 0)
         point = np.array([columns.get(name, absent)[0] for name in names])
-        atoms = np.zeros(lowered.algebra.atom_count)
-        for output in lowered.algebra.outputs:
+        atoms = np.zeros(model.algebra.atom_count)
+        for output in model.algebra.outputs:
             if isinstance(output.value, np.ndarray):
-                atoms[output.value] = point[lowered.columns[output.value]]
+                atoms[output.value] = point[model.algebra.columns[output.value]]
         if len(missing := np.flatnonzero(np.isnan(atoms))):
-            name = lowered.algebra.atom_names[missing[0]]
+            name = model.algebra.atom_names[missing[0]]
             raise DataError(f"{self.name} has no value for {name}", help=_SAME_MODEL)
         return atoms
 

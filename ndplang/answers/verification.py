@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
 from itertools import islice
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ndplang.answers.result import FORMAT, Values, finite_or_none, named_values, values_as_json
+from ndplang.answers.answer import Judgement
+from ndplang.answers.compiled import Compiled
+from ndplang.answers.routability import routing_fault
 from ndplang.answers.solutions import Solution
+from ndplang.answers.values import finite_or_none, named_values
+from ndplang.core import tolerances
 from ndplang.core.affine import Affine
-from ndplang.core.algebra import Algebra, Constraint, Flow, Level, free_variable
+from ndplang.core.algebra import Algebra, free_variable
 from ndplang.core.arrays import Floats, group_max
 from ndplang.core.clock import Clock
 from ndplang.core.names import Family
@@ -25,95 +27,52 @@ from ndplang.rewrites.assemble import assemble
 from ndplang.rewrites.fixed_leader import followers_alone, own_objective, paid_curves
 from ndplang.solver import driver
 
-if TYPE_CHECKING:
-    from ndplang.api import Model
-
 _MOST_PER_STATEMENT = 5
 _PLACE = 100  # times the tolerance: how far a smooth cost's argument may be from its best value
 
 
-@dataclass(frozen=True, kw_only=True)
-class Verdict:
-    """What `Model.verify` found. It says nothing of whether the leader could do better.
-
-    `feasible`: every bound, constraint and flow holds. `followers_optimal`: no follower can do
-    better, or None if that was not tested because the point is not feasible.
-    """
-
-    feasible: bool
-    followers_optimal: bool | None
-    objective: float | None
-    problems: list[str]
-    values: Mapping[str, float | Values] = field(repr=False)
-    _model: Model = field(repr=False)
-    _atoms: Floats = field(repr=False)
-
-    @property
-    def accepted(self) -> bool:
-        return not self.problems
-
-    def __bool__(self) -> bool:
-        return self.accepted
-
-    def to_dict(self) -> dict[str, Any]:
-        keys = ("accepted", "feasible", "followers_optimal", "objective", "problems")
-        findings = {key: getattr(self, key) for key in keys}
-        return {
-            "format": FORMAT,
-            **findings,
-            **self._model._provenance(),
-            "values": values_as_json(self.values),
-        }
-
-    def __str__(self) -> str:
-        from ndplang.report.terminal import verdict_summary
-
-        return verdict_summary(self)
-
-
-def verify(model: Model, solution: Solution, tolerance: float) -> Verdict:
+def verify(model: Compiled, solution: Solution, tolerance: float) -> Judgement:
     if not 0 < tolerance < 1:
         raise NdpError(f"the tolerance cannot be {tolerance}", help="give one such as 1e-6")
-    declared, algebra = model._declared, model._lowered.algebra
-    judge = _Judge(declared, algebra, solution.atom_values(model._lowered), tolerance)
+    algebra = model.algebra
+    judge = _Judge(algebra, solution.atom_values(model), tolerance)
     broken = [*judge.bounds(), *judge.rows(), *judge.flows()]
     lazy = [] if broken else list(judge.followers())
-    leader, values = declared.levels[LEADER], named_values(algebra, judge.atoms)
+    leader, values = algebra.levels[LEADER], named_values(algebra, judge.atoms)
     objective = leader.sense * float(leader.objective.at(judge.atoms)[0])
-    return Verdict(
+    return Judgement(
         feasible=not broken,
         followers_optimal=None if broken else not lazy,
         objective=finite_or_none(objective),
         problems=[*broken, *lazy, *solution.false_claims(objective, values, tolerance)],
         values=values,
-        _model=model,
-        _atoms=judge.atoms,
+        model=model,
+        atoms=judge.atoms,
     )
 
 
-def broken_rows(model: Model, atoms: Floats) -> list[str]:
+def broken_rows(algebra: Algebra, atoms: Floats) -> list[str]:
     """The declared constraints that a point misses, by their own formulas."""
-    return list(_Judge(model._declared, model._lowered.algebra, atoms, 1e-6).rows())
+    return list(_Judge(algebra, atoms, tolerances.VERIFY).rows())
 
 
-def _scale(declared: Algebra, atom_count: int) -> ToleranceScale:
-    plain = declared.copy()
+def _scale(algebra: Algebra) -> ToleranceScale:
+    plain = algebra.copy()
     for term in plain.terms:
         plain.variables.append(free_variable(term.family, term.atoms))
     atoms = np.concatenate([np.arange(0), *(variable.atoms for variable in plain.variables)])
-    scaling = equilibrate(assemble(plain))
-    scale = ToleranceScale(np.zeros(atom_count, dtype=bool), np.ones(atom_count))
-    scale.integer[atoms] = scaling.program.integer
-    scale.resolution[atoms] = np.minimum(1.0, scaling.column_units)
+    program, count = equilibrate(assemble(plain)), algebra.atom_count
+    assert program.units
+    scale = ToleranceScale(np.zeros(count, dtype=bool), np.ones(count))
+    scale.integer[atoms] = program.integer
+    scale.resolution[atoms] = np.minimum(1.0, program.units.columns)
     return scale
 
 
 class _Judge:
-    def __init__(
-        self, declared: Algebra, algebra: Algebra, given: Floats, tolerance: float
-    ) -> None:
-        self.declared, self.algebra, self.tolerance = declared, algebra, tolerance
-        self.scale = _scale(declared, algebra.atom_count)
+    def __init__(self, algebra: Algebra, given: Floats, tolerance: float) -> None:
+        self.algebra, self.tolerance = algebra, tolerance
+        self.scale = _scale(algebra)
         near = self.scale.integer & (np.abs(given - np.round(given)) <= 10 * tolerance)
         self.atoms = algebra.with_terms(np.where(near, np.round(given), given))
         self.sizes = self.scale.sizes(self.atoms)
@@ -134,57 +93,19 @@ class _Judge:
             yield f"{len(failing) - _MOST_PER_STATEMENT:,} more like that fail"
 
     def bounds(self) -> Iterator[str]:
-        for family, atoms, lower, upper, integer, _ in self.declared.variables:
+        for family, atoms, lower, upper, integer, _ in self.algebra.variables:
             yield from self._misses(family, Affine.of_columns(atoms), lower, upper)
             values = self.atoms[atoms]
             for row in np.flatnonzero(integer & (values != np.round(values)))[:_MOST_PER_STATEMENT]:
                 yield f"{family.element(row)} is {values[row]:.9g}, not a whole number"
 
     def rows(self) -> Iterator[str]:
-        for family, body, lower, upper, _ in self.declared.constraints:
+        for family, body, lower, upper, _ in self.algebra.constraints:
             yield from self._misses(family, body, lower, upper)
 
     def flows(self) -> Iterator[str]:
-        """Recover the hidden columns of each flow, as near to the given totals as they can come."""
-        for flow in self.declared.flows:
-            nearest = self._nearest_routing(flow)
-            misses = np.abs(nearest[flow.atoms] - self.atoms[flow.atoms])
-            if misses.sum() > self.tolerance * max(
-                np.abs(self.atoms[flow.atoms]).sum(), flow.volumes.sum()
-            ):
-                worst = flow.family.element(int(misses.argmax()))
-                yield f"no routing of the trips gives these flows: the nearest is {misses.max():.6g} off at {worst}"
-            for variable in self._hidden(self.algebra.variables, flow):
-                self.atoms[variable.atoms] = nearest[variable.atoms]
-
-    @staticmethod
-    def _hidden(parts: list[Any], flow: Flow) -> list[Any]:
-        return [
-            part for part in parts if part.family.name == flow.family.name and part.family.suffix
-        ]
-
-    def _nearest_routing(self, flow: Flow) -> Floats:
-        single = replace(self.algebra.copy(), terms=[], networks=[])
-        rows: list[Constraint] = self._hidden(single.constraints, flow)
-        single.constraints = [row._replace(level=LEADER) for row in rows]
-        single.variables = [free_variable(flow.family, flow.atoms)]
-        single.variables += [
-            v._replace(level=LEADER) for v in self._hidden(self.algebra.variables, flow)
-        ]
-        over, under = (
-            Affine.of_columns(single.add_variable(flow.family, 0.0, np.inf, LEADER))
-            for _ in range(2)
-        )
-        given = self.atoms[flow.atoms]
-        single.add_constraint(
-            flow.family, Affine.of_columns(flow.atoms) - over + under, given, given, LEADER
-        )
-        distance = (over + under).summed(np.zeros(len(given), dtype=int), 1)
-        single.levels = [Level("upper", distance, 1, single.levels[LEADER].span)]
-        nearest, _ = _minimum(single)
-        if nearest is None:
-            raise UnsupportedError(f"HiGHS could not route the trips of {flow.family.name}")
-        return nearest
+        faults = (routing_fault(n, self.atoms, self.tolerance) for n in self.algebra.networks)
+        return filter(None, faults)
 
     def followers(self) -> Iterator[str]:
         for level, (name, objective, sense, _) in enumerate(self.algebra.levels[1:], start=1):
@@ -192,6 +113,9 @@ class _Judge:
             best, is_exact = _minimum(followers_alone(self.algebra, self.atoms, [level], own))
             if best is None:
                 yield f'the follower "{name}" has no best response: it can gain without end'
+                continue
+            chosen = self.algebra.variables_behind(own.columns)
+            if np.allclose(self.atoms[chosen], best[chosen], tolerances.EXACT_RESPONSE, 0):
                 continue
             weights = own.matrix(len(best)).toarray()[0]
             if self.scale.gain(weights, self.atoms, best, self.sizes) > self.tolerance:
@@ -225,7 +149,7 @@ def _minimum(single: Algebra) -> tuple[Floats | None, bool]:
     are placed exactly.
     """
     lowered = chain.lower(single)
-    outcome = driver.solve(lowered.program, 1e-8, Clock())
+    outcome = driver.solve(lowered.program, tolerances.FRESH_GAP, Clock())
     if outcome.status == "unbounded":
         return None, False
     if outcome.point is None or outcome.status != "optimal":
@@ -233,4 +157,4 @@ def _minimum(single: Algebra) -> tuple[Floats | None, bool]:
             "the solution cannot be judged: solving afresh ran into numerical trouble",
             help="choose units that bring the model's numbers nearer to 1",
         )
-    return lowered.atom_values(outcome.point), outcome.is_polished
+    return lowered.back(outcome.point), outcome.found.is_polished

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
-
 import numpy as np
 
-from ndplang.answers.result import Values, finite_or_none, named_values, values_as_json
+from ndplang.answers.answer import WorstCase
+from ndplang.answers.values import finite_or_none, named_values
 from ndplang.core.affine import Affine
 from ndplang.core.algebra import Algebra
 from ndplang.core.arrays import Floats
@@ -21,24 +18,6 @@ from ndplang.rewrites.fixed_leader import followers_alone, own_objective, paid_c
 from ndplang.solver import driver
 
 _BROKEN = 1e-6
-
-
-@dataclass(frozen=True, kw_only=True)
-class WorstCase:
-    """The leader's worst outcome over the followers' best responses to the chosen decision.
-
-    `status` is "optimal", "unbounded" (there is no worst), "limit", "interrupted" or "unknown".
-    `breaks` names the coupling constraints that some best response breaks.
-    """
-
-    status: str
-    objective: float | None = None
-    breaks: list[str] = field(default_factory=list)
-    message: str | None = None
-    values: Mapping[str, float | Values] = field(default_factory=dict, repr=False)
-
-    def to_dict(self) -> dict[str, Any]:
-        return {**vars(self), "values": values_as_json(self.values)}
 
 
 def find_worst_case(algebra: Algebra, atoms: Floats, gap: float, clock: Clock) -> WorstCase:
@@ -77,7 +56,7 @@ def _push(
         single.add_constraint(Family(name, span=span), own, -np.inf, own.at(atoms), LEADER)
     lowered = lower(single)
     outcome = driver.solve(lowered.program, gap, clock)
-    return outcome.status, None if outcome.point is None else lowered.atom_values(outcome.point)
+    return outcome.status, None if outcome.point is None else lowered.back(outcome.point)
 
 
 def _breakable_rows(algebra: Algebra, atoms: Floats, clock: Clock) -> tuple[list[str], list[str]]:

@@ -56,9 +56,9 @@ def solve(
     if out:
         require_savable(model, out)
     if report:
-        require_writable(report, model._inputs)
+        require_writable(report, model.inputs)
     with live_progress() as progress:
-        result = model.solve(
+        result = ndplang.Model(model).solve(
             gap=gap, time_limit=time_limit, worst_case=worst_case, progress=progress
         )
     if as_json:
@@ -94,16 +94,16 @@ def solve(
 @click.option("--pieces", default=32, show_default=True, help="Tangents for each smooth curve.")
 def compile_(output: Path, form: str, big_m: float | None, pieces: int, **source: Any) -> None:
     """Write MPS files for other solvers."""
-    from ndplang.formats.export import approximation_notice
+    from ndplang.rewrites.tangents import approximation_notice
 
     require_writable(output)
     model = load_model(**source)
-    written = model.write(output, form=form, big_m=big_m, pieces=pieces)
-    if model._lowered.program.curves:
+    written = ndplang.Model(model).write(output, form=form, big_m=big_m, pieces=pieces)
+    if model.program.curves:
         click.echo(f"warning: {approximation_notice(pieces)}", err=True)
     if big_m is not None:
         click.echo("warning: a --big-m that is too small cuts off the optimum unnoticed", err=True)
-    if notice := model._origin.aux_notice:
+    if notice := model.origin.aux_notice:
         click.echo(notice, err=True)
     click.echo(f"wrote {' and '.join(map(display, written))}")
 
@@ -112,14 +112,14 @@ def compile_(output: Path, form: str, big_m: float | None, pieces: int, **source
 @takes_a_model
 def check(**source: Any) -> None:
     """Report a model's errors, or its size."""
-    from ndplang.solver.refusals import require_solvable
+    from ndplang.answers.outline import outline
+    from ndplang.report.terminal import model_summary
 
     model = load_model(**source)
-    try:
-        require_solvable(model._lowered.program)
-    except NdpError as refusal:
-        click.echo(f"warning: `ndp solve` will refuse this model: {refusal}", err=True)
-    click.echo(model)
+    found = outline(model)
+    if found.refusal:
+        echo_warnings([f"`ndp solve` will refuse this model: {found.refusal}"])
+    click.echo(model_summary(model, found))
 
 
 @click.command()
@@ -131,6 +131,7 @@ def verify(solution: Path, tolerance: float | None, as_json: bool, **source: Any
     """Check a result.json, or another solver's solution."""
     from ndplang.answers import verification
     from ndplang.answers.solutions import read_solution
+    from ndplang.report.terminal import verdict_summary
 
     recorded = read_solution(solution)
     source["params"] = {**recorded.params, **source["params"]}
@@ -151,7 +152,7 @@ def verify(solution: Path, tolerance: float | None, as_json: bool, **source: Any
     if as_json:
         echo_json(verdict.to_dict())
     else:
-        click.echo(verdict)
+        click.echo(verdict_summary(verdict))
     raise SystemExit(0 if verdict.accepted else REJECTED)
 
 
@@ -256,7 +257,8 @@ def sweep(
     ]
     echo_warnings(failed[:3])
     statuses = Counter(result["status"] for result in results)
-    click.echo(plan.model.description + "\n" * bool(plan.model.description))
+    description = plan.model.algebra.description
+    click.echo(description + "\n" * bool(description))
     click.echo(
         ", ".join(f"{count} {status}" for status, count in statuses.items())
         + f" ({len(results) - missing} reused)"

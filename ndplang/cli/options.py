@@ -8,10 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-import ndplang
-
 if TYPE_CHECKING:
-    from ndplang.api import Model
+    from ndplang.answers.compiled import Compiled
 
 PATH = click.Path(path_type=Path, readable=False)
 
@@ -67,10 +65,13 @@ time_limit_option = click.option(
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, not a summary.")
 
 
-def load_model(model: str, **settings: Any) -> Model:
-    loaded: Model = ndplang.load(model, **settings)
-    echo_warnings(loaded.warnings)
-    return loaded
+def load_model(model: str, piecewise: str, **settings: Any) -> Compiled:
+    from ndplang.answers.compiled import compile_model
+    from ndplang.answers.sources import locate
+
+    compiled = compile_model(locate(model, **settings), piecewise)
+    echo_warnings(compiled.warnings)
+    return compiled
 
 
 def echo_warnings(warnings: list[str]) -> None:

@@ -15,10 +15,11 @@ import numpy as np
 
 from ndplang.core.affine import Affine
 from ndplang.core.arrays import NO_INTS, Floats, Ints, Mask
-from ndplang.core.graph import Graph, Network
+from ndplang.core.graph import Graph
 from ndplang.core.intervals import activity_range
 from ndplang.core.labels import LabelPool
 from ndplang.core.names import Family, Names
+from ndplang.core.network import Network
 from ndplang.core.program import LEADER
 from ndplang.core.terms import Congestion, Term
 from ndplang.errors import Span
@@ -138,6 +139,20 @@ class Algebra:
             _families=list(self._families),
             _levels=self._levels.copy(),
         )
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """In variables and constraints."""
+        columns = sum(variable.family.size for variable in self.variables)
+        return columns, sum(constraint.family.size for constraint in self.constraints)
+
+    @property
+    def columns(self) -> Ints:
+        """Each atom's place among the variables, or -1. Declared variables keep theirs throughout."""
+        atoms = np.concatenate([np.arange(0), *(variable.atoms for variable in self.variables)])
+        columns = np.full(self.atom_count, -1, dtype=np.int32)
+        columns[atoms] = np.arange(len(atoms))
+        return columns
 
     def add_variable(
         self,

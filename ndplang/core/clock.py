@@ -15,7 +15,8 @@ class OutOfTime(Exception):
 
 
 class Clock:
-    def __init__(self, limit: float | None = None) -> None:
+    def __init__(self, limit: float | None = None, threads: int = 1) -> None:
+        self.threads = threads  # that a search may spend its time on
         self._start = time.monotonic()
         self._limit = math.inf if limit is None else limit
         self.interrupted = False

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
-from ndplang.core.arrays import Floats, Ints, Mask, Matrix, one_per_row, scaled
+from ndplang.core import tolerances
+from ndplang.core.arrays import Floats, Ints, Mask, Matrix, one_per_row, scaled, shifted
 from ndplang.core.intervals import activity_range
-
-_HAIR = 1e-8
-_CANCELLED = 1e-12
 
 
 def congestion(x: Floats, c: Floats, power: Floats) -> Floats:
@@ -39,6 +37,20 @@ class Curves:
     def take(self, which: Ints) -> Curves:
         return Curves(*(values[which] for values in vars(self).values()))
 
+    def joined(self, other: Curves) -> Curves:
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Curves(
+            *(np.append(*pair) if pair[0].ndim == 1 else csr_array(vstack(pair)) for pair in pairs)
+        )
+
+    def slopes(self, x: Floats, c: Floats) -> Floats:
+        """Along `x`, and zero where there is no capacity."""
+        ratios = np.where(c > 0, np.maximum(x, 0) / np.where(c > 0, c, 1.0), 0.0)
+        return np.asarray(self.weight * (self.power + 1) * ratios**self.power)
+
+    def widened(self, width: int) -> Curves:
+        return replace(self, x=shifted(self.x, 0, width), c=shifted(self.c, 0, width))
+
     def in_units(self, units: Floats) -> Curves:
         ones = np.ones(len(self))
         x, c = scaled(self.x, ones, units), scaled(self.c, ones, units)
@@ -58,14 +70,14 @@ class Curves:
     def at(self, point: Floats) -> Floats:
         x, c = self.arguments(point)
         if (c <= 0).any():  # a hair of flow on a closed link is rounding error
-            x[(c <= 0) & (x <= _HAIR * (abs(self.x) @ np.maximum(np.abs(point), 1)))] = 0
+            x[(c <= 0) & (x <= tolerances.HAIR * (abs(self.x) @ np.maximum(np.abs(point), 1)))] = 0
         return self.weight * congestion(x, c, self.power)
 
     def has_no_capacity(self, lower: Floats, upper: Floats) -> Mask:
         """Which curves have a `c` of zero throughout a box, but for rounding error."""
         most = activity_range(self.c, lower, upper)[1] + self.c_constant
         sizes = abs(self.c) @ np.where(lower < upper, 1.0, np.abs(upper)) + np.abs(self.c_constant)
-        return np.asarray(most <= _CANCELLED * sizes)
+        return np.asarray(most <= tolerances.EQUAL_COSTS * sizes)
 
     def settled(self, point: Floats) -> Floats:
         """The point with each column at its true value. One curve may be inside another."""
@@ -82,6 +94,23 @@ class Curves:
         """The `x / c` at which each curve rises this steeply in `x`."""
         with np.errstate(over="ignore"):
             return np.asarray((slope / (self.weight * (self.power + 1))) ** (1 / self.power))
+
+    def ratio_at_steepness(self, steepness: Floats) -> Floats:
+        """The largest `x / c` at which no column's 1 moves a curve by more than this."""
+        x_unit, c_unit = abs(self.x).sum(axis=1), abs(self.c).sum(axis=1)
+        with np.errstate(over="ignore", divide="ignore"):
+            along_c = (steepness / (c_unit * self.weight * self.power)) ** (1 / (self.power + 1))
+            along_x = self.ratio_at_slope(steepness / x_unit)
+        return np.asarray(
+            np.minimum(along_x, along_c).clip(max=tolerances.HUGE ** (1 / (self.power + 1)))
+        )
+
+    def least(self, lower: Floats, upper: Floats) -> Floats:
+        """Each curve's least value over a box."""
+        x = activity_range(self.x, lower, upper)[0] + self.x_constant
+        return self.weight * congestion(
+            x, activity_range(self.c, lower, upper)[1] + self.c_constant, self.power
+        )
 
     def tangents(self, which: Ints, ratios: Floats) -> tuple[Matrix, Floats]:
         """Rows and lower limits for the planes that touch some curves wherever `x / c` is a ratio."""

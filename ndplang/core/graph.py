@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -126,16 +125,3 @@ def _reached(matrix: Matrix, start: int) -> Mask:
     reached = np.zeros(matrix.shape[0], dtype=bool)
     reached[breadth_first_order(matrix, start, return_predecessors=False)] = True
     return reached
-
-
-class Network(NamedTuple):
-    """A flow by destination, as structure that a solver may use in place of its rows."""
-
-    graph: Graph
-    origins: Ints
-    destinations: Ints
-    volumes: Floats
-    totals: Ints  # the column of each link's total
-    columns: Ints  # column `k` is the flow on arc `arcs[k]` toward the destination `zones[k]`
-    zones: Ints
-    arcs: Ints

@@ -90,5 +90,11 @@ class Names:
             )
         )
 
+    def reordered(self, positions: Ints) -> Names:
+        """The names at all positions, in an order that keeps each family together."""
+        filled = [k for k, family in enumerate(self.families) if family.size]
+        places = np.argsort(positions)[self.starts[filled]]
+        return Names(tuple(self.families[filled[k]] for k in np.argsort(places)))
+
     def tagged(self, tag: str) -> Names:
         return Names(tuple(family.tagged(tag) for family in self.families))

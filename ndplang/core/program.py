@@ -4,23 +4,34 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from ndplang.core.arrays import Floats, Ints, Mask, Matrix, shifted
 from ndplang.core.curves import Curves
-from ndplang.core.graph import Network
 from ndplang.core.names import Names
+from ndplang.core.network import Network
+from ndplang.core.tolerance_scale import ToleranceScale
 
 LEADER = 0  # followers are levels 1, 2, ...
 INFINITE = 1e20  # bounds from here on mean "none", as in every solver
 
 
+class Units(NamedTuple):
+    """A scaled value times its unit is the user's value. Units are powers of two, so exact."""
+
+    columns: Floats
+    rows: Floats
+    objectives: Floats  # of each level
+
+
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Minimise `cost @ x + offset` subject to all rows and bounds, where each follower's columns
-    minimise `follower_cost` over its own rows and bounds, given the leader's columns.
+    """Minimise `cost @ x + offset` subject to all rows, bounds, curves and networks, where each
+    follower's columns minimise `follower_cost` over its own, given the leader's columns.
     """
 
     matrix: Matrix
@@ -43,6 +54,26 @@ class Program:
     deciding: Mapping[int, Ints] = field(default_factory=dict)
     curves: Curves | None = None
     networks: tuple[Network, ...] = ()
+    obstacles: Mapping[int, str] = field(default_factory=dict)  # to the traffic engine, by level
+    units: Units | None = None  # once it is scaled
+    # For exports alone:
+    sos1: Ints | None = None  # pairs of columns, one of which must be zero
+    remarks: tuple[str, ...] = ()
+
+    @cached_property
+    def scale(self) -> ToleranceScale:
+        """Near zero, a value is judged against its unit, or the user's 1 if that is finer."""
+        assert self.units
+        resolution = np.minimum(1.0, 1 / self.units.columns)
+        return ToleranceScale(self.integer, resolution, 1 / self.units.rows)
+
+    def cost_of(self, level: int) -> Floats:
+        return self.cost if level == LEADER else self.follower_cost * (self.level == level)
+
+    @property
+    def traffic_levels(self) -> list[int]:
+        """Those that do nothing but route trips."""
+        return sorted({network.level for network in self.networks if network.link_costs})
 
     @property
     def curved_followers(self) -> list[int]:
@@ -66,21 +97,21 @@ class Program:
         """The levels that have something to choose."""
         return [int(level) for level in np.unique(self.level) if level != LEADER]
 
-    def objective(self, point: Floats) -> float:
-        return float(self.cost @ point) + self.offset
-
     def rows_holding(self, columns: Mask | Floats) -> Mask:
         """Which rows have an entry in one of the marked columns."""
         return np.asarray(abs(self.matrix) @ columns.astype(float) > 0)
 
     def linking_columns(self, level: int) -> Ints:
-        """The leader's columns that occur in a follower's curves, and in the rows that it has a say in."""
+        """The leader's columns that occur in a follower's curves and trips, and in the rows that it has a say in."""
         rows = self.matrix[np.flatnonzero(self.row_level == level)]
         rows = rows[np.flatnonzero(abs(rows) @ (self.level == level).astype(float))]
         columns: Ints = np.unique(rows.indices).astype(np.int64)
         if self.curves:
             own = self.curves.take(np.flatnonzero(self.level[self.curves.columns] == level))
             columns = np.union1d(columns, np.append(own.x.indices, own.c.indices))
+        for network in self.networks:
+            if network.level == level:
+                columns = np.union1d(columns, network.volumes.columns)
         return columns[np.equal(self.level[columns], LEADER)]
 
     def deciding_columns(self, level: int) -> Ints:
@@ -98,7 +129,30 @@ class Program:
         level = np.where(np.isin(self.level, levels), LEADER, self.level)
         row_level = np.where(np.isin(self.row_level, levels), LEADER, self.row_level)
         follower_cost = np.where(level == LEADER, 0.0, self.follower_cost)
-        return replace(self, level=level, row_level=row_level, follower_cost=follower_cost)
+        networks = tuple(
+            replace(n, level=LEADER, link_costs=None) if n.level in levels else n
+            for n in self.networks
+        )
+        return replace(
+            self, level=level, row_level=row_level, follower_cost=follower_cost, networks=networks
+        )
+
+    def reordered(self, columns: Ints, rows: Ints) -> Program:
+        """A linear program with whole families of its columns and rows in a new order."""
+        new_column, matrix = np.argsort(columns).astype(np.int32), self.matrix[rows]
+        matrix = csr_array((matrix.data, new_column[matrix.indices], matrix.indptr), matrix.shape)
+        matrix.sort_indices()
+        of_rows = ("row_lower", "row_upper", "row_level")
+        of_columns = ("lower", "upper", "integer", "level", "cost", "follower_cost")
+        return replace(
+            self,
+            matrix=matrix,
+            names=self.names.reordered(columns),
+            row_names=self.row_names.reordered(rows),
+            deciding={level: new_column[own] for level, own in self.deciding.items()},
+            **{name: getattr(self, name)[rows] for name in of_rows},
+            **{name: getattr(self, name)[columns] for name in of_columns},
+        )
 
     def with_rows(self, rows: Ints) -> Program:
         """Only some rows, given in increasing order."""
@@ -109,6 +163,7 @@ class Program:
             row_upper=self.row_upper[rows],
             row_level=self.row_level[rows],
             row_names=self.row_names.take(rows),
+            units=self.units and self.units._replace(rows=self.units.rows[rows]),
         )
 
     def plus_rows(
@@ -118,8 +173,10 @@ class Program:
         upper: Floats | float,
         names: Names,
         level: Ints | int = LEADER,
+        *,
+        unit: float = 1.0,
     ) -> Program:
-        count = len(names)
+        count, units = len(names), self.units
         return replace(
             self,
             matrix=csr_array(vstack([self.matrix, matrix], format="csr")),
@@ -127,6 +184,7 @@ class Program:
             row_upper=_extended(self.row_upper, upper, count),
             row_level=_extended(self.row_level, level, count),
             row_names=self.row_names + names,
+            units=units and units._replace(rows=_extended(units.rows, unit, count)),
         )
 
     def plus_columns(
@@ -138,9 +196,10 @@ class Program:
         integer: bool = False,
         level: int = LEADER,
         cost: float = 0.0,
+        unit: float = 1.0,
     ) -> Program:
         """With more columns, which are in no row yet."""
-        count = len(names)
+        count, units = len(names), self.units
         return replace(
             self,
             matrix=shifted(self.matrix, 0, self.width + count),
@@ -151,6 +210,8 @@ class Program:
             names=self.names + names,
             cost=_extended(self.cost, cost, count),
             follower_cost=_extended(self.follower_cost, 0.0, count),
+            curves=self.curves and self.curves.widened(self.width + count),
+            units=units and units._replace(columns=_extended(units.columns, unit, count)),
         )
 
     def with_columns_fixed(self, columns: Ints, values: Floats) -> Program:

@@ -50,3 +50,38 @@ PSEUDO_COST_PRIOR = 1e-6  # makes the mean pseudo-cost 1 at first, and counts fo
 SMALLEST_SLACK = 1e-3  # a rise over a smaller slack would give a wild rate
 RESPONSE_GAIN = 10 * LP  # a response must gain more than an LP's error to be branched on
 RESPONSE_DIGITS = 10  # row limits that agree to these decimals, finer than LP, share a response
+
+# Answers and gaps
+
+CHECK = 1e-7  # of a row's or an objective's terms: a hundred times the LP's own, so LP points pass
+SMALLEST_GAP = 1e-9  # below this, a difference is the LP's rounding error
+PART_GAP = 1e-7  # for a problem inside another, whose error adds to the outer one's
+VERIFY = 1e-6  # of a row on the model's own formulas: what other solvers promise
+FRESH_GAP = 1e-8  # for the solves with which `verify` judges, well inside its own tolerance
+IMPROVEMENT = 1e-11  # of the terms that change: a smaller gain is not worth a check
+EQUAL_COSTS = 1e-12  # sums that agree this closely differ by rounding alone, and are a tie
+
+# Curves and traffic
+
+BEFORE_POLISHING = 1e-5  # the precision of tangents from which Newton steps converge
+EXACT_RESPONSE = 1e-11  # of a row's terms: the most that a polished response can miss it by
+PLACED = 1e-5  # of a row's terms: a flow that is less well known cannot be said to meet it
+CLOSED = 1e-9  # a cap on a flow that is this small closes its link
+SETTLED = 1e-14  # the relative gap of a routing that answers: flows are exact to about its root
+NEARLY_SETTLED = 1e-10  # past this relative gap, routing on cannot raise a design's bound much
+FINE_GAP = 1e-6  # whoever asks for this gap has said how exact the flows are to be
+LEAST_PAID = 1e-4  # joins what the trips pay in a relative gap, which free roads would leave 0 / 0
+ROUTING_ROUNDING = 2e-15  # of what all trips pay: how well a routing's gap is itself known
+HAIR = 1e-8  # of its terms: flow this small on a closed link is rounding error
+NO_FLOW = 1e-10  # of a column's unit: an LP's flow this small needs no tangent
+UNDER_A_CURVE = 1e-11  # a column this little under its curve is beyond what a plane can mend
+FINEST_TANGENTS = 1e-12  # the precision asked of tangents where polishing is not possible
+FITTED = 1e-9  # the squared error, in powers of two, at which a fit of units stops
+
+# Polishing
+AT_REST = 1e-11  # a move this small, against the value or its unit, is none
+NO_ROOM = 1e-12  # an upper bound this small is zero, with the rounding error of its proof
+ON_A_BOUND = 1e-14  # of a row's terms: a value this near to its limit is on it
+CANCELLED_IN_A_PIVOT = 1e-11  # a tableau entry that shrinks this much in one step is zero
+TIE = 1e-10  # a reduced gradient below this share of its terms holds nothing in place
+UNDERFLOW = 1e-280  # a smaller slope would vanish when it is multiplied by a step

@@ -32,11 +32,13 @@ _MOST_ENTRIES = 20_000_000  # in all the bases of such a part, which are in memo
 
 def pair_bounds(program: Program, conditions: KktConditions) -> tuple[Floats, Floats]:
     """The most that each side's slack and multiplier need be; infinite where that is not proven."""
-    scaling = equilibrate(program)
-    slacks, multipliers = _scaled_bounds(scaling.program, kkt_conditions(scaling.program))
-    units = np.concatenate([scaling.column_units, scaling.row_units])[conditions.positions]
+    scaled_program = equilibrate(program)
+    scaling = scaled_program.units
+    assert scaling
+    slacks, multipliers = _scaled_bounds(scaled_program, kkt_conditions(scaled_program))
+    units = np.concatenate([scaling.columns, scaling.rows])[conditions.positions]
     levels = np.concatenate([program.level, program.row_level])[conditions.positions]
-    multipliers = multipliers * scaling.objective_units[levels] / units
+    multipliers = multipliers * scaling.objectives[levels] / units
     return _rounded_up(slacks * units), _rounded_up(multipliers)
 
 

@@ -1,4 +1,4 @@
-"""A bilevel program as one level: the followers' optimality conditions join the rows.
+"""A bilevel program as one level: the followers' KKT conditions join the rows.
 
 Each complementary pair of a multiplier `u` and a slack `s` becomes either a set `SOS1(u, s)`, or
 
@@ -7,11 +7,15 @@ Each complementary pair of a multiplier `u` and a slack `s` becomes either a set
 with a binary `tight` and proven bounds U and S.
 """
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 from scipy.sparse import csr_array
 
 from ndplang.core.arrays import Ints, Mask, first, one_per_row, shifted
 from ndplang.core.program import LEADER, Program
+from ndplang.core.rewrite import Rewrite, appending
 from ndplang.duality.big_m import pair_bounds
 from ndplang.duality.kkt import KktConditions, kkt_conditions
 from ndplang.duality.proven_bounds import response_bounds
@@ -33,7 +37,16 @@ def _conditions(program: Program) -> KktConditions:
     return kkt_conditions(program)
 
 
-def with_sos1(program: Program) -> tuple[Program, Ints]:
+def kkt_reformulation(form: str, big_m: float | None) -> Rewrite:
+    change = _with_sos1 if form == "sos1" else partial(_with_binaries, big_m=big_m)
+    return Rewrite(
+        "KKT conditions",
+        lambda program: program.is_bilevel and form != "bilevel",
+        appending(change),
+    )
+
+
+def _with_sos1(program: Program) -> Program:
     conditions = _conditions(program)
     single = conditions.with_multipliers(
         program, conditions.least_multipliers, np.full(conditions.count, np.inf)
@@ -57,11 +70,10 @@ def with_sos1(program: Program) -> tuple[Program, Ints]:
     single = single.plus_rows(
         csr_array(rows), conditions.limits[sides], conditions.limits[sides], names
     )
-    return single, np.column_stack([program.width + pairs, slacks])
+    return replace(single, sos1=np.column_stack([program.width + pairs, slacks]))
 
 
-def with_binaries(program: Program, big_m: float | None) -> tuple[Program, str]:
-    """The program, and a remark on where its big-Ms come from."""
+def _with_binaries(program: Program, big_m: float | None) -> Program:
     conditions = _conditions(program)
     most_slack, most_multiplier = pair_bounds(program, conditions)
     is_pair = ~conditions.is_equality & (most_slack > 0) & (most_multiplier > 0)
@@ -91,7 +103,7 @@ def with_binaries(program: Program, big_m: float | None) -> tuple[Program, str]:
     single = single.plus_rows(
         csr_array(rows), -np.inf, conditions.limits[pairs] + most_slack, names
     )
-    return single, remark
+    return replace(single, remarks=(*single.remarks, remark))
 
 
 def _refusal(

@@ -7,12 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from ndplang.core.program import Program
+from ndplang.core.rewrite import rewritten
+from ndplang.duality.single_level import kkt_reformulation
 from ndplang.errors import NdpError, suggest
 from ndplang.files import Outputs, display, require_writable
 from ndplang.formats.aux_files import name_in_aux
 from ndplang.formats.mps_writer import MpsWriter
-from ndplang.formats.portable import portable
-from ndplang.rewrites.tangents import with_tangents
+from ndplang.formats.portable import PORTABLE
+from ndplang.rewrites.conservation import CONSERVATION, require_room
+from ndplang.rewrites.tangents import tangents
 
 FORMS = ("bilevel", "sos1", "milp")
 
@@ -49,29 +52,16 @@ def export(
             help="choose another name, or delete the AUX file",
         )
 
-    comments, pairs = description.splitlines(), None
-    if program.curves:
-        program = with_tangents(program, pieces)
-        comments.append(approximation_notice(pieces))
-    if program.is_bilevel and form != "bilevel":
-        from ndplang.duality.single_level import with_binaries, with_sos1
-
-        if form == "sos1":
-            program, pairs = with_sos1(program)
-        else:
-            program, remark = with_binaries(program, big_m)
-            comments.append(remark)
-    writer = MpsWriter(portable(program), title)
+    require_room(program)
+    chain = [tangents(pieces), CONSERVATION, kkt_reformulation(form, big_m), PORTABLE]
+    program = rewritten(program, chain).program
+    writer = MpsWriter(program, title)
     with Outputs(inputs) as outputs:
-        text = writer.mps(comments, pairs)
+        text = writer.mps([*description.splitlines(), *program.remarks], program.sos1)
         outputs.write(path, _gzipped(text) if packed else text)
         if has_aux:
             outputs.write(aux, writer.aux(name_in_aux(path.name)))
     return [path, aux] if has_aux else [path]
-
-
-def approximation_notice(pieces: int) -> str:
-    return f"This file is an approximation: each smooth curve is replaced by {pieces} tangents."
 
 
 def _gzipped(chunks: Iterator[bytes]) -> Iterator[bytes]:

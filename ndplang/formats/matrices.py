@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 from ndplang.core.arrays import Floats, Ints, Mask, Matrix
 from ndplang.core.program import Program
+from ndplang.core.rewrite import rewritten
 from ndplang.errors import UnsupportedError
+from ndplang.rewrites.conservation import CONSERVATION
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,6 +41,7 @@ def matrices_of(program: Program) -> Matrices:
             "this model has smooth curves, which no matrix holds",
             help="write it with `pieces`, and load that file",
         )
+    program = rewritten(program, [CONSERVATION]).program
     arrays = (
         "matrix",
         "row_lower",

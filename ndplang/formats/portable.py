@@ -7,9 +7,10 @@ import numpy as np
 from ndplang.core.arrays import one_per_row
 from ndplang.core.names import Family, Names
 from ndplang.core.program import LEADER, Program
+from ndplang.core.rewrite import Rewrite, appending
 
 
-def portable(program: Program) -> Program:
+def _portable(program: Program) -> Program:
     """The same problem, with no free row, no crossed bounds and no constant in the objective."""
     free = np.isinf(program.row_lower) & np.isinf(program.row_upper)
     if free.any():
@@ -35,3 +36,6 @@ def portable(program: Program) -> Program:
         program = program.plus_columns(one, 1.0, 1.0, level=LEADER, cost=program.offset)
         program = replace(program, offset=0.0)
     return program
+
+
+PORTABLE = Rewrite("a portable dialect", lambda program: True, appending(_portable))

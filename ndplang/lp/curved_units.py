@@ -12,30 +12,32 @@ The fit is by least absolute errors, nearly, so that a big M or a loose bound is
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
+from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, Ints, entry_rows, group_min, scaled
 from ndplang.core.program import Program
 
 # The weight of each kind of evidence, where an entry's is 1.
 _FORCED = 0.5  # a side that zero breaks, so that some value must be that large
 _ALLOWED = 0.1  # a side that zero meets, which may stand for "large"
-_HINT = 0.02  # bounds, costs and curves
+_IN_ROWS = 0.3  # a curve that a row limits
+_HINT = 0.02  # costs, and other curves
+_LOOSE = 0.002  # a bound that zero meets
+_MOST_STEPS = 2.0**20
 _OUTLIER = 3.0  # powers of two, past which an error pulls no harder
 
 
 def curved_units(program: Program) -> tuple[Floats, Floats]:
     """Of the rows and the columns. An integer column keeps its unit of 1."""
-    curves, height, width = program.curves, program.height, program.width
+    curves, width = program.curves, program.width
     assert curves
     known = np.where(program.integer, 0.0, np.nan)
-    row_logs = np.full(height, np.nan)
-    # One unit for all of a network's flows leaves its rows as they are, so paths still solve it.
+    # One unit for all of a network's flows keeps them a flow. A variable of demand follows it.
     for network in program.networks:
-        unit = np.round(np.log2(network.volumes.max() if len(network.volumes) else 1.0))
-        known[network.totals] = known[network.columns] = unit
-        is_routing = np.zeros(width)
-        is_routing[network.columns] = 1
-        row_logs[program.rows_holding(is_routing)] = unit
-    open_rows = np.flatnonzero(np.isnan(row_logs))
+        trips, reach = network.volumes, np.nan_to_num(program.upper, posinf=0.0)
+        most = np.maximum(np.abs(trips.constant), np.abs(trips.at(reach))).max(initial=0)
+        known[network.totals] = np.round(np.log2(most or 1.0))
+        own = ~program.integer[trips.columns]
+        known[trips.columns[own]] = np.round(np.log2((most or 1.0) / np.abs(trips.weights[own])))
 
     # A fixed column is a number, so its entries join the sides.
     fixed = np.where(program.lower == program.upper, program.lower, 0.0)
@@ -45,40 +47,42 @@ def curved_units(program: Program) -> tuple[Floats, Floats]:
         *(program.follower_cost * (program.level == k) for k in program.followers),
     ]
     matrix = csr_array(
-        vstack(
-            [program.matrix[open_rows], curves.x, curves.c, *(csr_array(c[None]) for c in costs)]
-        )
+        vstack([program.matrix, curves.x, curves.c, *(csr_array(c[None]) for c in costs)])
     )
     constants, free = -np.append(curves.x_constant, curves.c_constant), np.full(len(costs), np.nan)
     lower, upper = (
-        np.concatenate([side[open_rows], constants, free]) - matrix @ fixed
+        np.concatenate([side, constants, free]) - matrix @ fixed
         for side in (program.row_lower, program.row_upper)
     )
     matrix = scaled(matrix, np.ones(matrix.shape[0]), moves)
     owners, is_whole = entry_rows(matrix), program.integer[matrix.indices]
-    first_cost, count = len(open_rows) + 2 * len(curves), len(curves)
+    first_cost, count = program.height + 2 * len(curves), len(curves)
 
     fit = _Fit(np.concatenate([known, np.full(matrix.shape[0], np.nan)]))
     is_cost = owners >= first_cost
     weights = np.where(is_cost, _HINT, np.where(is_whole, _ALLOWED, 1.0))
     fit.add([(width + owners, 1.0), (matrix.indices, -1.0)], matrix.data, weights)
     every_row = width + np.arange(matrix.shape[0])
-    fit.add([(every_row, 1.0)], lower, np.where(lower > 0, _FORCED, _ALLOWED))
-    fit.add([(every_row, 1.0)], upper, np.where(upper < 0, _FORCED, _ALLOWED))
+    # An integer's step must stay in sight, however large the sides beside it.
+    steps = group_min(owners[is_whole], np.abs(matrix.data[is_whole]), matrix.shape[0])
+    for side, sign in ((lower, 1), (upper, -1)):
+        sizes = np.where(np.isinf(side), side, np.minimum(np.abs(side), _MOST_STEPS * steps))
+        fit.add([(every_row, 1.0)], sizes, np.where(sign * side > 0, _FORCED, _ALLOWED))
     for bound, sign in ((program.lower, 1), (program.upper, -1)):
-        fit.add([(np.arange(width), 1.0)], bound, np.where(sign * bound > 0, _ALLOWED, _HINT))
-    x, share = width + len(open_rows) + np.arange(count), 1 / (curves.power + 1)
+        fit.add([(np.arange(width), 1.0)], bound, np.where(sign * bound > 0, _ALLOWED, _LOOSE))
+    is_in_rows = np.isin(curves.columns, program.matrix.indices)
+    x, share = width + program.height + np.arange(count), 1 / (curves.power + 1)
     fit.add(
-        [(curves.columns, share), (x, -1.0), (x + count, 1 - share)], curves.weight**share, _HINT
+        [(curves.columns, share), (x, -1.0), (x + count, 1 - share)],
+        curves.weight**share,
+        np.where(is_in_rows, _IN_ROWS, _HINT),
     )
     logs = np.round(fit.solve())
 
     # In a row of integers alone, a step of 1 must stay clear of the tolerance.
-    steps = group_min(owners[is_whole], np.abs(matrix.data[is_whole]), matrix.shape[0])
     is_all_whole = np.isfinite(steps) & (np.bincount(owners[~is_whole], minlength=len(steps)) == 0)
     logs[width:][is_all_whole] = np.round(np.log2(steps[is_all_whole]))
-    row_logs[open_rows] = logs[width:][: len(open_rows)]
-    return 2.0**row_logs, 2.0 ** logs[:width]
+    return 2.0 ** logs[width:][: program.height], 2.0 ** logs[:width]
 
 
 class _Fit:
@@ -109,11 +113,11 @@ class _Fit:
         for _ in range(4):
             normal = csr_array(matrix.T @ scaled(matrix, weight))
             residual = matrix.T @ (weight * (target - matrix @ found))
-            diagonal = np.maximum(normal.diagonal(), 1e-12)
+            diagonal = np.maximum(normal.diagonal(), tolerances.TINY)
             way = residual / diagonal
             size = residual @ way
             for _ in range(200):
-                if size < 1e-9:
+                if size < tolerances.FITTED:
                     break
                 pull = normal @ way
                 step = size / (way @ pull)

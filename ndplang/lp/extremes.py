@@ -19,9 +19,10 @@ from ndplang.lp.scaling import equilibrate
 def extreme_values(program: Program, expressions: Matrix) -> tuple[Floats, Floats]:
     """Infinite where there is no bound. If nothing is feasible, any bound is true, and is 0."""
     count, nothing = expressions.shape[0], np.zeros(program.width)
-    scaling = equilibrate(replace(program, cost=nothing, follower_cost=nothing))
-    expressions = scaled(expressions, np.ones(count), scaling.column_units)
-    lp = Lp(scaling.program, nothing)
+    scaled_program = equilibrate(replace(program, cost=nothing, follower_cost=nothing))
+    assert scaled_program.units
+    expressions = scaled(expressions, np.ones(count), scaled_program.units.columns)
+    lp = Lp(scaled_program, nothing)
     if lp.solve() is Ending.INFEASIBLE:
         return np.zeros(count), np.zeros(count)
     lp.prefer_primal_simplex()

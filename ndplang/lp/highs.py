@@ -22,7 +22,6 @@ from ndplang.core.clock import Clock, OutOfTime
 from ndplang.core.intervals import Rows
 from ndplang.errors import UnsupportedError
 
-TOLERANCE = tolerances.LP
 _WORTH_WATCHING = 30_000  # entries from which one solve can outlast a user's patience
 _SMALL = 10_000  # entries below which setting up a re-solve costs more than its few pivots
 _WELL_SCALED = 1e3  # the largest ratio of entries at which HiGHS's own scaling can be skipped
@@ -80,7 +79,8 @@ class _Model:
         self.cost = cost
         if np.isnan(cost).any() or np.isnan(rows.matrix.data).any():  # HiGHS would call it optimal
             raise _out_of_range()
-        highs: Any = highspy._core._Highs()  # the plain class costs less to make and to call
+        # The plain class costs less to make and to call.
+        highs: Any = highspy._core._Highs()  # noqa: SLF001
         self._highs = highs
         self._set(output_flag=False, threads=_Threads.count)
         self._set(small_matrix_value=tolerances.SMALLEST_ENTRY)

@@ -7,6 +7,7 @@ and its optimum is a bound. Its point is only near the curves until `refine` has
 
 import numpy as np
 
+from ndplang.core import tolerances
 from ndplang.core.arrays import NO_FLOATS, NO_INTS, Floats, Ints, scaled
 from ndplang.core.clock import Clock
 from ndplang.core.curves import Curves, congestion
@@ -15,11 +16,11 @@ from ndplang.lp.highs import Ending, Lp
 from ndplang.lp.polish import Optima, Tangents, polish, tableau_size
 
 LARGEST_TABLEAU = 30_000_000  # entries: past this, polishing would take minutes
-_ROUNDS = 200
-_STEEPEST = 1e7  # the LP cannot take steeper planes
-_FIRST_SLOPE, _GROWTH = 1e-3, 30.0
+_ROUNDS = 200  # of new planes in one solve
+# The first points lie far out, where a curve is steeper than the LP can take. So slopes grow slowly.
+_FIRST_SLOPE, _GROWTH, _STEEPEST = 1e-3, 30.0, 1e7
+_LARGEST_ENTRY = 1e3  # of a plane's row, before it is magnified
 _SHARPNESS = 256.0  # rows are magnified, since a point is only as exact as the root of its value
-_FINEST = 1e-12
 
 
 class OuterApproximation(Lp):
@@ -34,7 +35,8 @@ class OuterApproximation(Lp):
         self.optima: Optima | None = None  # if the last solve has been polished
         self._rows = Polyhedron.of(rows).relaxed()
         self._slopes = np.full(len(curves), _FIRST_SLOPE)  # the steepest that each may get next
-        self._unit = np.maximum(abs(curves.x).sum(axis=1), 1e-300)  # of x, for a column's 1
+        self._unit = abs(curves.x).sum(axis=1)  # of x, for a column's 1
+        self._unit = np.where(self._unit > 0, self._unit, np.abs(curves.x_constant) + 1.0)
         self._is_inner = np.zeros(self.width, dtype=bool)
         for matrix in (rows.matrix, curves.x, curves.c):
             self._is_inner[matrix.indices] = True
@@ -68,6 +70,7 @@ class OuterApproximation(Lp):
         matters = ((self.cost > 0) | self._is_inner | np.isfinite(self.upper[: self.width]))[
             curves.columns
         ]
+        matters &= ~curves.has_no_capacity(self.lower[: self.width], self.upper[: self.width])
         for rounds_left in range(_ROUNDS, -1, -1):
             ending = super().solve(afresh=afresh)
             if ending is Ending.UNBOUNDED:
@@ -81,8 +84,8 @@ class OuterApproximation(Lp):
                 x, c = curves.arguments(point)
             else:
                 return ending
-            x = np.where(x > 1e-10 * self._unit, x, 0)
-            slack = precision * np.abs(point[curves.columns]).mean() + 1e-11
+            x = np.where(x > tolerances.NO_FLOW * self._unit, x, 0)
+            slack = precision * np.abs(point[curves.columns]).mean() + tolerances.UNDER_A_CURVE
             true = curves.weight * congestion(x, c, curves.power)
             under = np.flatnonzero(matters & (true > point[curves.columns] + slack))
             if not len(under):
@@ -97,7 +100,7 @@ class OuterApproximation(Lp):
 
     def _ratios(self, which: Ints, x: Floats, c: Floats) -> tuple[Floats, np.ndarray]:
         """Where to touch some curves, and whether that is held back to a gentler slope."""
-        limits = self.curves.ratio_at_slope(self._slopes / self._unit)[which]
+        limits = self.curves.ratio_at_steepness(self._slopes)[which]
         with np.errstate(divide="ignore", over="ignore"):
             ratios = x[which] / np.maximum(c[which], 0.0)
         return np.minimum(ratios, limits), ratios > limits
@@ -107,7 +110,9 @@ class OuterApproximation(Lp):
         capped = which[is_capped]
         self._slopes[capped] = np.minimum(self._slopes[capped] * _GROWTH, _STEEPEST)
         rows, lower = self.curves.tangents(which, ratios)
-        factors = _SHARPNESS / np.maximum(1.0, abs(rows).max(axis=1).toarray().ravel() / 1e3)
+        factors = _SHARPNESS / np.maximum(
+            1.0, abs(rows).max(axis=1).toarray().ravel() / _LARGEST_ENTRY
+        )
         self._planes = Tangents._make(map(np.append, self._planes, (which, ratios, factors)))
         self._plane_rows = np.append(self._plane_rows, len(self.lower) + np.arange(len(which)))
         self.add_rows(scaled(rows, factors), lower * factors, np.inf)
@@ -126,7 +131,7 @@ class OuterApproximation(Lp):
             self.optima = self._polished(rows)
         if self.optima or (not is_small and largest < LARGEST_TABLEAU):
             return Ending.OPTIMAL
-        ending = self._approximate(_FINEST, afresh=False)
+        ending = self._approximate(tolerances.FINEST_TANGENTS, afresh=False)
         if is_small and ending is Ending.OPTIMAL:
             self.optima = self._polished(rows)
         return ending

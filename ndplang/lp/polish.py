@@ -16,18 +16,26 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from ndplang.core.arrays import NO_FLOATS, NO_INTS, Floats, Ints, Mask, Matrix, group_sum, scaled
+from ndplang.core import tolerances
+from ndplang.core.arrays import (
+    NO_FLOATS,
+    NO_INTS,
+    Floats,
+    Ints,
+    Mask,
+    Matrix,
+    entry_rows,
+    group_max,
+    group_sum,
+    scaled,
+)
 from ndplang.core.clock import Clock
 from ndplang.core.curves import Curves
 from ndplang.core.intervals import Polyhedron, propagate
-from ndplang.lp.highs import TOLERANCE
 from ndplang.lp.reduced_gradient import Powers, ReducedGradient
 
-_ROUNDS = 60
-_AT_REST = 1e-11  # a move this small, against the value or its unit, is none
-_NO_ROOM = 1e-12  # an upper bound this small is zero, with the rounding error of its proof
-_ROUNDING = 1e-14  # of a row's terms
-_DISTINCT = 1e-2  # an older tangent nearer than this to the newest would only blur the tableau
+_ROUNDS = 60  # enough for halving steps to reach rounding error, where Newton steps only halve
+_DISTINCT = 0.01  # an older tangent nearer than this to the newest would only blur the tableau
 
 
 class Tangents(NamedTuple):
@@ -74,7 +82,12 @@ class _Problem:
         self.rows, self.cost, self.curves = rows, cost, curves
         # Without room for flow a curve has no multiplier, so `x = 0` takes its place.
         lower, upper = propagate(rows)
-        self.is_shut = curves.has_no_capacity(lower, upper) | (upper[curves.columns] <= _NO_ROOM)
+        least = curves.least(lower, upper)
+        lower[curves.columns] = np.fmax(lower[curves.columns], np.where(least < np.inf, least, 0.0))
+        upper = propagate(rows._replace(lower=lower, upper=np.maximum(upper, lower)))[1]
+        self.is_shut = curves.has_no_capacity(lower, upper) | (
+            upper[curves.columns] <= tolerances.NO_ROOM
+        )
         moves = rows.lower < rows.upper
         is_inner = np.zeros(len(cost), dtype=bool)
         for matrix in (rows.matrix, curves.x, curves.c):
@@ -135,7 +148,9 @@ class _Problem:
     def _ratios(self, point: Floats) -> tuple[Floats, Mask]:
         """At the tip of a curve's cone, where `x` and `c` are both zero, there is no one tangent."""
         x, c = self.curves.arguments(point)
-        has_ratio = ~self.is_shut & (self.has_fixed_c | (c > _AT_REST * self.units[len(x) :]))
+        has_ratio = ~self.is_shut & (
+            self.has_fixed_c | (c > tolerances.AT_REST * self.units[len(x) :])
+        )
         return np.where(has_ratio, np.maximum(x, 0) / np.where(has_ratio, c, 1.0), 0.0), has_ratio
 
     def _feasible_start(
@@ -152,7 +167,7 @@ class _Problem:
         lower = np.concatenate([rows.row_lower[held], np.zeros(2 * count), floors])
         upper = np.concatenate([rows.row_upper[held], ceilings])
         activity = matrix @ point + offsets
-        noise = _ROUNDING * (abs(matrix) @ np.abs(point) + np.abs(offsets))
+        noise = tolerances.ON_A_BOUND * (abs(matrix) @ np.abs(point) + np.abs(offsets))
         values = np.where(activity < lower + noise, lower, activity)
         values = np.where(values > upper - noise, upper, values)
         broken = np.flatnonzero(np.abs(values - activity) > noise)
@@ -170,7 +185,7 @@ class _Problem:
             own, cost = slice(len(self.free), self._first_row), np.zeros(len(method.values))
             cost[own] = 1
             method.minimise(cost, Powers(NO_INTS, NO_INTS, NO_FLOATS, NO_FLOATS), clock)
-            if (method.values[own] > TOLERANCE + 10 * noise[broken]).any():
+            if (method.values[own] > tolerances.LP + 10 * noise[broken]).any():
                 return None
             method.lower[own] = method.upper[own] = method.values[own]
         return method
@@ -183,7 +198,8 @@ class _Problem:
         x = self._first_row + len(self.held_rows) + paid
         x_units, c_units = self.units[paid], self.units[count + paid]
         weight = (prices * curves.weight)[paid] * x_units
-        weight *= (x_units / c_units) ** curves.power[paid]
+        with np.errstate(over="ignore"):
+            weight *= (x_units / c_units) ** curves.power[paid]
         powers = Powers(x, x + count, weight, curves.power[paid])
         cost = np.zeros(len(method.values))
         cost[: len(self.free)] = self.cost[self.free]
@@ -197,11 +213,11 @@ class _Problem:
         curves, count = self.curves, len(self.curves)
         ratios, had_ratio = self._ratios(before)
         x, c = curves.arguments(after)
-        x_units, c_units = self.units[:count], self.units[count:]
-        is_still = np.abs(x - ratios * c) <= _AT_REST * (x_units + np.abs(x))
-        is_still &= had_ratio | (c <= _AT_REST * c_units)
+        x_units = self.units[:count]
+        is_still = np.abs(x - ratios * c) <= tolerances.AT_REST * (x_units + np.abs(x))
+        is_still &= had_ratio == self._ratios(after)[1]
         column = after[curves.columns]
-        is_above = curves.at(after) <= column + _AT_REST * np.abs(column)
+        is_above = curves.at(after) <= column + tolerances.AT_REST * np.abs(column)
         return bool((self.is_direct | is_still | (is_above & ~is_priced)).all())
 
     def _optima(
@@ -217,7 +233,7 @@ class _Problem:
         activity = rows.matrix @ point
         sizes = 1 + abs(rows.matrix) @ np.abs(point)
         misses = np.maximum(rows.row_lower - activity, activity - rows.row_upper)
-        if not (np.isfinite(point).all() and (misses <= 2 * TOLERANCE * sizes).all()):
+        if not (np.isfinite(point).all() and (misses <= 2 * tolerances.LP * sizes).all()):
             return None
 
         lower = np.concatenate([rows.lower, rows.row_lower])
@@ -251,8 +267,5 @@ class _Problem:
 
 def _row_units(matrix: Matrix) -> Floats:
     """The power of two nearest to each row's largest entry, or 1 for an empty row."""
-    largest = np.zeros(matrix.shape[0])
-    np.maximum.at(
-        largest, np.repeat(np.arange(len(largest)), np.diff(matrix.indptr)), np.abs(matrix.data)
-    )
+    largest = group_max(entry_rows(matrix), np.abs(matrix.data), matrix.shape[0])
     return np.asarray(2.0 ** np.round(np.log2(np.where(largest > 0, largest, 1.0))))

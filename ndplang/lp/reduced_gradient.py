@@ -23,15 +23,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, Ints, Mask
 from ndplang.core.clock import Clock
 
-_CANCELLED = 1e-11  # a tableau entry that shrinks this much in one pivot is zero
-_EQUAL_COSTS = 1e-12  # linear costs that agree this closely are a tie
-_ROUNDING = 1e-13  # of a sum's terms
-_TIE = 1e-10  # a reduced gradient below this share of its terms holds nothing in place
 _CLASS = 1e3  # in logarithms of weights: more than any two curvatures differ by
 _WORTH_A_PIVOT = np.log(4.0)
+_PATIENCE = 1e3  # how many times more a variable at its bound must promise than one that is free
 _BEFORE_BLAND = 30  # degenerate pivots in a row, after which the rule that cannot cycle takes over
 
 
@@ -79,13 +77,15 @@ class ReducedGradient:
                 return False
             has_room = np.where(reduced < 0, self.values[others] < self.upper[others], False)
             has_room |= (reduced > 0) & (self.values[others] > self.lower[others])
-            gains = has_room & (np.abs(reduced) > _ROUNDING * sizes)
+            gains = has_room & (
+                np.abs(reduced) > tolerances.ROUNDING * sizes + tolerances.UNDERFLOW
+            )
             if not gains.any():
                 return True
             merit = np.where(gains, np.abs(reduced) / sizes, 0.0)
             is_curved = inside[others] & (curvature[others] > 0)
             # Leave a bound only once the face has little left to give, or the steps would zigzag.
-            merit[~inside[others]] *= 1e-3
+            merit[~inside[others]] /= _PATIENCE
             chosen = int(merit.argmax())
             if degenerate > _BEFORE_BLAND and not inside[others[chosen]]:
                 chosen = int(np.where(gains & ~inside[others], others, len(inside)).argmin())
@@ -110,7 +110,7 @@ class ReducedGradient:
             length = self._step_length(change, float((reduced * gains)[columns] @ moves), reach)
             if not 0 < length < np.inf:
                 return False
-            arrives = reach <= length * (1 + _ROUNDING)
+            arrives = reach <= length * (1 + tolerances.ROUNDING)
             self.values += length * change
             self.values[arrives] = np.where(change > 0, self.upper, self.lower)[arrives]
         return False
@@ -120,7 +120,7 @@ class ReducedGradient:
         """Positive where a lower bound holds the optimum back, negative where an upper one does."""
         reduced, sizes = self._reduced_gradient()
         multipliers = np.zeros(len(self.values))
-        multipliers[self._others] = np.where(np.abs(reduced) > _TIE * sizes, reduced, 0.0)
+        multipliers[self._others] = np.where(np.abs(reduced) > tolerances.TIE * sizes, reduced, 0.0)
         is_held = np.where(multipliers > 0, self.values <= self.lower, self.values >= self.upper)
         return multipliers * is_held
 
@@ -133,7 +133,7 @@ class ReducedGradient:
         update = np.outer(tableau[rows, column], entering[columns])
         tableau[rows, column] = 0
         block = tableau[rows[:, None], columns] + update
-        block[np.abs(block) <= _CANCELLED * np.abs(update)] = 0
+        block[np.abs(block) <= tolerances.CANCELLED_IN_A_PIVOT * np.abs(update)] = 0
         tableau[rows[:, None], columns] = block
         tableau[row] = entering
         self._basic[row], self._others[column] = self._others[column], self._basic[row]
@@ -160,7 +160,9 @@ class ReducedGradient:
         x, c = self.values[powers.x], self.values[powers.c]
         along_x = powers.power * powers.slopes(x, c)[: len(x)] / x
         along_both = np.concatenate([along_x, along_x * powers.ratios(x, c) ** 2])
-        curvature[self._arguments] = np.where(np.tile(x > 0, 2), along_both.clip(1e-300, 1e300), 0)
+        curvature[self._arguments] = np.where(
+            np.tile(x > 0, 2), along_both.clip(tolerances.TINY, 1 / tolerances.TINY), 0
+        )
         return curvature
 
     def _reduced_gradient(self) -> tuple[Floats, Floats]:
@@ -171,14 +173,16 @@ class ReducedGradient:
         parts[0], parts[2] = self._cost, np.abs(self._cost)
         parts[1, self._arguments] = powers.slopes(x, c)
         # A flat curve's slope is no better known than its `x` is, however near zero both are.
-        blurred = powers.slopes(x + _ROUNDING * (powers.power >= 1), c)
+        blurred = powers.slopes(x + tolerances.ROUNDING * (powers.power >= 1), c)
         parts[3, self._arguments] = np.abs(parts[1, self._arguments])
-        parts[3, self._arguments] += np.abs(blurred - parts[1, self._arguments]) * 0.1 / _ROUNDING
+        parts[3, self._arguments] += (
+            np.abs(blurred - parts[1, self._arguments]) * 0.1 / tolerances.ROUNDING
+        )
         rows = np.flatnonzero(parts[2:, self._basic].any(axis=0))
         entries, basic = self._tableau[rows], self._basic[rows]
         linear, curved = parts[:2, self._others] + parts[:2, basic] @ entries
         linear_size, curved_size = parts[2:, self._others] + parts[2:, basic] @ np.abs(entries)
-        linear[np.abs(linear) <= _EQUAL_COSTS * linear_size] = 0
+        linear[np.abs(linear) <= tolerances.EQUAL_COSTS * linear_size] = 0
         return linear + curved, curved_size + np.where(linear != 0, linear_size, 0.0)
 
     def _newton_moves(self, columns: Ints, reduced: Floats, curvature: Floats) -> Floats:
@@ -192,14 +196,14 @@ class ReducedGradient:
         across *= np.sqrt(curvature[powers.x])[:, None]
         units = 1 / np.sqrt(curvature[self._others[columns]])
         across *= units
-        hessian = across.T @ across + _TIE * np.eye(len(columns))
+        hessian = across.T @ across + tolerances.TIE * np.eye(len(columns))
         return np.asarray(-units * np.linalg.solve(hessian, units * reduced))
 
     def _step_length(self, change: Floats, initial: float, reach: Floats) -> float:
         """Near where the cost stops falling, up to the first bound. Roots may be tiny or huge."""
         along, farthest = change[self._arguments], float(reach.min())
-        if not along.any():
-            return farthest
+        if not along.any() or not initial:
+            return farthest if initial else 0.0
         start, count = self.values[self._arguments], len(self._powers.x)
         before = self._powers.slopes(start[:count], start[count:])
         low, high, length, shrink = 0.0, np.inf, min(1.0, farthest), 0.5

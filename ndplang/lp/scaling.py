@@ -1,13 +1,13 @@
 """Rescale a Program so that one tolerance suits all its rows and columns, whatever its units."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
+from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, entry_rows, group_max, group_min, group_sum, scaled
-from ndplang.core.program import Program
-from ndplang.core.tolerance_scale import ToleranceScale
+from ndplang.core.program import Program, Units
+from ndplang.core.rewrite import Rewrite, WayBack
 from ndplang.lp.curved_units import curved_units
 
 _BOUND_WEIGHT = 0.02  # bounds are often loose stand-ins for "large"
@@ -16,23 +16,7 @@ _SIDE_WEIGHT = 0.5
 _LARGEST_HINT = 2.0**10
 
 
-class Scaling(NamedTuple):
-    """A scaled value times its unit is the user's value. Units are powers of two, so exact."""
-
-    program: Program
-    column_units: Floats
-    row_units: Floats
-    objective_units: Floats  # of each level
-
-    @property
-    def scale(self) -> ToleranceScale:
-        """Near zero, a value is judged against its unit, or the user's 1 if that is finer."""
-        return ToleranceScale(
-            self.program.integer, np.minimum(1.0, 1 / self.column_units), 1 / self.row_units
-        )
-
-
-def equilibrate(program: Program) -> Scaling:
+def equilibrate(program: Program) -> Program:
     row_units, column_units = (curved_units if program.curves else _units)(program)
     cost, follower_cost = program.cost * column_units, program.follower_cost * column_units
     units = np.array(
@@ -44,7 +28,7 @@ def equilibrate(program: Program) -> Scaling:
             ),
         ]
     )
-    result = replace(
+    return replace(
         program,
         matrix=scaled(program.matrix, 1 / row_units, column_units),
         row_lower=program.row_lower / row_units,
@@ -53,15 +37,25 @@ def equilibrate(program: Program) -> Scaling:
         upper=program.upper / column_units,
         cost=cost / units[0],
         curves=program.curves and program.curves.in_units(column_units),
-        networks=tuple(
-            n._replace(volumes=n.volumes / column_units[n.totals].max(initial=0))
-            for n in program.networks
-            if program.curves and len(n.totals)
-        ),
+        networks=tuple(network.in_units(column_units) for network in program.networks),
         offset=program.offset / units[0],
         follower_cost=follower_cost / units[program.level],
+        units=Units(column_units, row_units, units),
     )
-    return Scaling(result, column_units, row_units, units)
+
+
+def _scaled(original: Program) -> tuple[Program, WayBack]:
+    program = equilibrate(original)
+
+    def way_back(point: Floats) -> Floats:
+        assert program.units
+        is_noise = np.abs(point) < tolerances.ROUNDING * program.scale.resolution
+        return np.where(is_noise, 0.0, point) * program.units.columns
+
+    return program, way_back
+
+
+SCALING = Rewrite("scaling", lambda program: not program.units, _scaled)
 
 
 def _typical(costs: Floats) -> float:

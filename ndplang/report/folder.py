@@ -5,19 +5,17 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ndplang.answers.result import Values
+from ndplang.answers.answer import Answer
+from ndplang.answers.compiled import Compiled
+from ndplang.answers.values import Values
 from ndplang.core.algebra import Flow, Output
 from ndplang.files import Outputs, require_writable
 from ndplang.report.links import Links
 from ndplang.tables.spreadsheet import csv_bytes
-
-if TYPE_CHECKING:
-    from ndplang.answers.result import Result
-    from ndplang.api import Model
 
 # Windows takes these for devices, whatever their suffix.
 _DEVICES = ("con", "prn", "aux", "nul", *(p + n for p in ("com", "lpt") for n in "0123456789¹²³"))
@@ -50,40 +48,42 @@ def _file_names(names: list[str], suffix: str) -> Iterator[str]:
         yield stem + suffix
 
 
-def _csv_files(model: Model) -> dict[str, Output]:
-    indexed = [o for o in model._declared.outputs if o.family.name and o.family.keys]
+def _csv_files(model: Compiled) -> dict[str, Output]:
+    indexed = [o for o in model.algebra.outputs if o.family.name and o.family.keys]
     names = _file_names([output.family.name for output in indexed], ".csv")
     return dict(zip(names, indexed, strict=True))
 
 
-def _geojson_files(model: Model) -> dict[str, Flow]:
-    placed = [f for f in model._declared.flows if np.isfinite(f.geography.coordinates).any()]
+def _geojson_files(model: Compiled) -> dict[str, Flow]:
+    placed = [f for f in model.algebra.flows if np.isfinite(f.geography.coordinates).any()]
     names = _file_names([flow.family.name for flow in placed], ".geojson")
     return dict(zip(names, placed, strict=True))
 
 
-def require_savable(model: Model, folder: Path) -> None:
+def require_savable(model: Compiled, folder: Path) -> None:
     require_writable(folder, folder=True)
     for name in ["result.json", *_csv_files(model), *_geojson_files(model)]:
-        require_writable(folder / name, model._inputs)
+        require_writable(folder / name, model.inputs)
 
 
-def side_files(result: Result) -> dict[str, bytes]:
+def side_files(result: Answer) -> dict[str, bytes]:
     """With no answer they are written empty, so that no stale value is read."""
-    contents, algebra = {}, result._model._lowered.algebra
-    for name, output in _csv_files(result._model).items():
+    contents, algebra = {}, result.model.algebra
+    for name, output in _csv_files(result.model).items():
         nothing = Values(output.family.take(np.arange(0)), output.headers, np.zeros(0))
-        columns = (result[output.family.name] if result.values else nothing).to_columns()
+        values = result.values.get(output.family.name, nothing)
+        assert isinstance(values, Values)
+        columns = values.to_columns()
         contents[name] = csv_bytes(list(columns), zip(*columns.values(), strict=True))
-    for name, flow in _geojson_files(result._model).items():
+    for name, flow in _geojson_files(result.model).items():
         empty: dict[str, Any] = {"type": "FeatureCollection", "features": []}
-        shapes = empty if result._atoms is None else Links(algebra, flow, result._atoms).geojson()
+        shapes = empty if result.atoms is None else Links(algebra, flow, result.atoms).geojson()
         contents[name] = json.dumps(shapes, ensure_ascii=False).encode()
     return contents
 
 
-def save(result: Result, folder: Path) -> None:
-    with Outputs(result._model._inputs) as outputs:
+def save(result: Answer, folder: Path) -> None:
+    with Outputs(result.model.inputs) as outputs:
         for name, content in side_files(result).items():
             outputs.write(folder / name, [content])
         outputs.write(folder / "result.json", [json_text(result.to_dict()).encode(), b"\n"])

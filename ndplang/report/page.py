@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cache
+from hashlib import sha256
 from importlib import metadata
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 import numpy as np
 
-import ndplang
-from ndplang.answers.appraisal import appraise, cost_curve
+from ndplang.answers.answer import Answer
+from ndplang.answers.appraisal import Appraisal, cost_curve
 from ndplang.core.affine import Affine
 from ndplang.core.program import LEADER
 from ndplang.report import network_map
@@ -21,9 +22,7 @@ from ndplang.report.charts import Series, chart
 from ndplang.report.decisions import decisions_of
 from ndplang.report.links import Links, links_of
 from ndplang.report.terminal import brief, number, percent
-
-if TYPE_CHECKING:
-    from ndplang.answers.result import Result
+from ndplang.version import VERSION
 
 _MOST_ROWS, _MOST_CURVES, _MOST_OTHERS = 200, 24, 50
 
@@ -44,42 +43,39 @@ def _templates() -> jinja2.Environment:
 
 def render(template: str, **facts: Any) -> str:
     versions = {
-        "ndplang": ndplang.__version__,
+        "ndplang": VERSION,
         **{name: metadata.version(name) for name in ("highspy", "numpy", "scipy")},
     }
     return _templates().get_template(template).render(versions=versions, **facts)
 
 
-def _answer(result: Result, most: int) -> dict[str, Any]:
-    algebra, atoms = result._model._lowered.algebra, result._atoms
+def _answer(result: Answer, most: int) -> dict[str, Any]:
+    algebra, atoms = result.model.algebra, result.atoms
     decisions, count, _ = (
         ([], 0, 0) if atoms is None else decisions_of(algebra, atoms, most, by_ids=True)
     )
     return {
         "result": result,
-        "description": result._model.description,
+        "description": result.model.algebra.description,
         "decisions": decisions,
         "decision_count": count,
     }
 
 
-def notebook_view(result: Result) -> str:
+def notebook_view(result: Answer) -> str:
     return render("notebook.html", **_answer(result, 20))
 
 
-def report_page(result: Result) -> str:
-    model, atoms = result._model, result._atoms
-    lowered, algebra = model._lowered, model._lowered.algebra
-    patience = 2.0 if result.status == "interrupted" else max(30.0, result.seconds)
-    appraisal = None if atoms is None else appraise(lowered, atoms, patience)
+def report_page(result: Answer, appraisal: Appraisal) -> str:
+    model, atoms, algebra = result.model, result.atoms, result.model.algebra
     saving = None
-    if appraisal and appraisal.baseline is not None and result.objective is not None:
-        saving = lowered.program.sense * (appraisal.baseline - result.objective)
-    history = np.array(result._history).reshape(-1, 3).T
+    if appraisal.baseline is not None and result.objective is not None:
+        saving = model.program.sense * (appraisal.baseline - result.objective)
+    history = np.array(result.history).reshape(-1, 3).T
     return render(
         "report.html",
         **_answer(result, _MOST_ROWS),
-        title=model._origin.name,
+        title=model.origin.name,
         appraisal=appraisal,
         saving=saving,
         networks=[_network(links) for links in links_of(algebra, atoms)],
@@ -94,11 +90,13 @@ def report_page(result: Result) -> str:
             420,
             230,
         ),
-        check=result._check,
-        is_bilevel=lowered.program.is_bilevel,
+        check=result.check,
+        is_bilevel=model.program.is_bilevel,
         params=algebra.settings,
-        replaced=model._origin.params,
-        files=model._digests,
+        replaced=model.origin.params,
+        files=[
+            (Path(p).name, sha256(content).hexdigest()) for p, content in model.contents.items()
+        ],
         warnings=model.warnings,
     )
 
@@ -147,9 +145,9 @@ def _curves(links: Links) -> Iterator[tuple[str, Any]]:
                 )
 
 
-def _other_values(result: Result) -> Iterator[tuple[str, float]]:
+def _other_values(result: Answer) -> Iterator[tuple[str, float]]:
     """What neither the decisions nor the links' table show."""
-    algebra, atoms = result._model._lowered.algebra, result._atoms
+    algebra, atoms = result.model.algebra, result.atoms
     if atoms is None:
         return
     views = links_of(algebra, atoms)

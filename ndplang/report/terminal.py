@@ -2,22 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from ndplang.answers.answer import Answer, Judgement, WorstCase
+from ndplang.answers.compiled import Compiled
+from ndplang.answers.outline import Outline
 from ndplang.core.affine import Affine
 from ndplang.core.algebra import Algebra
 from ndplang.core.arrays import Floats
 from ndplang.core.program import LEADER
 from ndplang.errors import counted, listed
 from ndplang.report.decisions import decisions_of
-
-if TYPE_CHECKING:
-    from ndplang.answers.result import Result
-    from ndplang.answers.verification import Verdict
-    from ndplang.answers.worst_case import WorstCase
-    from ndplang.api import Model
 
 _MOST_DECISIONS = 24
 _MOST_OTHERS = 8
@@ -50,11 +45,11 @@ def _fields(fields: dict[str, str]) -> str:
     return "\n".join(f"{name:<{width}}{value}" for name, value in fields.items())
 
 
-def _opening(model: Model) -> list[str | None]:
-    return [model.description, model._origin.aux_notice]
+def _opening(model: Compiled) -> list[str | None]:
+    return [model.algebra.description, model.origin.aux_notice]
 
 
-def result_summary(result: Result) -> str:
+def result_summary(result: Answer) -> str:
     fields = {"status": result.status}
     if result.objective is not None:
         fields["objective"] = number(result.objective)
@@ -63,8 +58,8 @@ def result_summary(result: Result) -> str:
     if result.worst_case:
         fields["worst case"] = _worst_case(result.worst_case, result.objective)
     fields["seconds"] = f"{result.seconds:.2f}"
-    values = [] if result._atoms is None else _values(result._model._lowered.algebra, result._atoms)
-    return _paragraphs(*_opening(result._model), _fields(fields), result.message, *values)
+    values = [] if result.atoms is None else _values(result.model.algebra, result.atoms)
+    return _paragraphs(*_opening(result.model), _fields(fields), result.message, *values)
 
 
 def _worst_case(worst: WorstCase, objective: float | None) -> str:
@@ -115,22 +110,22 @@ def _listing(heading: str, rows: list[tuple[str, str, float]], is_cut: bool) -> 
     return "\n".join([heading, *lines, *["  ... (--out and --json give all)"] * is_cut])
 
 
-def verdict_summary(verdict: Verdict) -> str:
+def verdict_summary(verdict: Judgement) -> str:
     fields = {
         "verdict": "accepted" if verdict.accepted else "rejected",
         "objective": number(verdict.objective),
         "rows": "all hold" if verdict.feasible else "some do not hold",
     }
-    if verdict._model._lowered.program.is_bilevel:
+    if verdict.model.program.is_bilevel:
         answers = {True: "optimal", False: "not optimal", None: "not tested"}
         fields["follower"] = answers[verdict.followers_optimal]
     problems = "\n".join(f"- {problem}" for problem in verdict.problems[:_MOST_DECISIONS])
-    values = _values(verdict._model._lowered.algebra, verdict._atoms)
-    return _paragraphs(*_opening(verdict._model), _fields(fields), problems, *values)
+    values = _values(verdict.model.algebra, verdict.atoms)
+    return _paragraphs(*_opening(verdict.model), _fields(fields), problems, *values)
 
 
-def model_summary(model: Model) -> str:
-    program, fields = model._lowered.program, {}
+def model_summary(model: Compiled, outline: Outline) -> str:
+    program, fields = outline.program, {}
     for level, name in enumerate(program.level_names):
         own = program.level == level
         whole = int((own & program.integer).sum())
@@ -142,11 +137,20 @@ def model_summary(model: Model) -> str:
     fields["matrix"] = counted(program.matrix.nnz, "non-zero")
     if program.curves:
         fields["smooth"] = counted(len(program.curves), "curve")
+    for network in program.networks:
+        sizes = counted(len(network.totals), "link"), counted(len(network.origins), "pair")
+        fields[f"flow {network.family.name}"] = ", ".join(sizes)
+    plan = {
+        "rewrites": ", ".join(outline.rewrites),
+        "method": outline.method,
+        "proves": outline.proves,
+    }
+    obstacles = [f"The traffic engine cannot be used: {why}." for why in outline.obstacles]
     flows = []
-    for name, reductions in model._lowered.algebra.reductions.items():
+    for name, reductions in model.algebra.reductions.items():
         stages = {
             f"  {stage}": f"{counted(pairs, 'pair')}, {counted(routes, 'route')}"
             for stage, pairs, routes in reductions()
         }
         flows.append(f"Routes of {name}, after each reduction\n{_fields(stages)}")
-    return _paragraphs(model._origin.aux_notice, _fields(fields), *flows)
+    return _paragraphs(model.origin.aux_notice, _fields(fields), _fields(plan), *obstacles, *flows)

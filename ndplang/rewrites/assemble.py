@@ -1,6 +1,7 @@
 """Lay a model's variables and constraints out as a Program."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,26 +9,20 @@ from scipy.sparse import csr_array, vstack
 
 from ndplang.core.affine import Affine
 from ndplang.core.algebra import Algebra
-from ndplang.core.arrays import Ints
+from ndplang.core.arrays import Floats, Ints, group_max, scaled
+from ndplang.core.curves import Curves
 from ndplang.core.names import Names
 from ndplang.core.program import LEADER, Program, tidy_bounds
+from ndplang.core.rewrite import Rewrite, WayBack
+from ndplang.core.terms import Congestion
 
 _FEW_STATEMENTS = 50
-
-
-def column_of_atoms(algebra: Algebra) -> Ints:
-    """Each atom's column, or -1 for a term that has none."""
-    atoms = np.concatenate([np.arange(0), *(variable.atoms for variable in algebra.variables)])
-    columns = np.full(algebra.atom_count, -1, dtype=np.int32)
-    columns[atoms] = np.arange(len(atoms))
-    return columns
 
 
 def assemble(algebra: Algebra) -> Program:
     """Every atom that the constraints and objectives use must be a variable by now."""
     variables, constraints = algebra.variables, algebra.constraints
-    columns = column_of_atoms(algebra)
-    width = sum(variable.family.size for variable in variables)
+    columns, width = algebra.columns, algebra.size[0]
 
     def gather(parts: Iterable[Any], field: str, kind: type) -> np.ndarray:
         pieces = (np.broadcast_to(getattr(part, field), part.family.size) for part in parts)
@@ -61,9 +56,47 @@ def assemble(algebra: Algebra) -> Program:
         follower_cost=costs[1],
         offset=float(leader.objective.constant[0]),
         sense=leader.sense,
-        networks=tuple(
-            n._replace(totals=columns[n.totals], columns=columns[n.columns])
-            for n in algebra.networks
-        ),
+        networks=tuple(network.renumbered(columns) for network in algebra.networks),
         level_names=tuple(level.name for level in algebra.levels),
     )
+
+
+def _with_curves(program: Program, terms: list[Congestion], columns: Ints) -> Program:
+    """Each column is rescaled to weigh 1 in its heaviest use: real data has 1e-71 times x^17."""
+    own = columns[np.concatenate([term.atoms for term in terms])]
+    arguments = Affine.stack([term.arguments for term in terms]).renumbered(columns)
+    x, c = (arguments[np.arange(side, len(arguments), 2)] for side in (0, 1))
+    matrices = [part.matrix(program.width) for part in (x, c)]
+
+    heaviest: Floats = np.maximum(np.abs(program.cost), np.abs(program.follower_cost))
+    for matrix in (program.matrix, *matrices):
+        heaviest = np.maximum(
+            heaviest, group_max(matrix.indices, np.abs(matrix.data), program.width)
+        )
+    units = np.ones(program.width)
+    units[own] = 1 / np.where(heaviest[own] > 1e-290, heaviest[own], 1.0)
+    powers = np.concatenate([term.powers for term in terms])
+    curves = Curves(
+        own, matrices[0], x.constant, matrices[1], c.constant, powers, np.ones(len(own))
+    )
+    return replace(
+        program,
+        matrix=scaled(program.matrix, np.ones(program.height), units),
+        cost=program.cost * units,
+        follower_cost=program.follower_cost * units,
+        curves=curves.in_units(units),
+    )
+
+
+def _as_program(algebra: Algebra) -> tuple[Program, WayBack]:
+    program, columns = assemble(algebra), algebra.columns
+    if algebra.curves:
+        program = _with_curves(program, algebra.curves, columns)
+    deciding = {}
+    for level in {*program.curved_followers, *program.integer_followers} if algebra.terms else ():
+        atoms = np.flatnonzero(np.isin(columns, program.linking_columns(level)))
+        deciding[level] = np.sort(columns[algebra.variables_behind(atoms)])
+    return replace(program, deciding=deciding), lambda point: np.append(point, 0.0)[columns]
+
+
+ASSEMBLY = Rewrite("sparse matrices", lambda algebra: True, _as_program)

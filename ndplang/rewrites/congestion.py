@@ -1,14 +1,10 @@
-"""A convex use of `congestion` or of a power stays smooth: a column, and a curve that holds it up."""
-
-from dataclasses import replace
+"""When `congestion` or a power may stay smooth, as a column and a curve that holds it up."""
 
 import numpy as np
 
-from ndplang.core.affine import Affine
 from ndplang.core.algebra import Algebra
-from ndplang.core.arrays import Floats, Ints, Mask, first, group_max, scaled
-from ndplang.core.curves import Curves
-from ndplang.core.program import LEADER, Program
+from ndplang.core.arrays import Mask, first
+from ndplang.core.program import LEADER
 from ndplang.core.terms import Congestion
 from ndplang.errors import ModelError
 from ndplang.rewrites.ranges import Ranges
@@ -41,30 +37,3 @@ def require_non_negative(algebra: Algebra) -> None:
                 term.family.span,
                 help="bound its variables so that it cannot be, or write max(0, ...) around it",
             )
-
-
-def with_curves(program: Program, terms: list[Congestion], columns: Ints) -> Program:
-    """Each column is rescaled to weigh 1 in its heaviest use: real data has 1e-71 times x^17."""
-    own = columns[np.concatenate([term.atoms for term in terms])]
-    arguments = Affine.stack([term.arguments for term in terms]).renumbered(columns)
-    x, c = (arguments[np.arange(side, len(arguments), 2)] for side in (0, 1))
-    matrices = [part.matrix(program.width) for part in (x, c)]
-
-    heaviest: Floats = np.maximum(np.abs(program.cost), np.abs(program.follower_cost))
-    for matrix in (program.matrix, *matrices):
-        heaviest = np.maximum(
-            heaviest, group_max(matrix.indices, np.abs(matrix.data), program.width)
-        )
-    units = np.ones(program.width)
-    units[own] = 1 / np.where(heaviest[own] > 1e-290, heaviest[own], 1.0)
-    powers = np.concatenate([term.powers for term in terms])
-    curves = Curves(
-        own, matrices[0], x.constant, matrices[1], c.constant, powers, np.ones(len(own))
-    )
-    return replace(
-        program,
-        matrix=scaled(program.matrix, np.ones(program.height), units),
-        cost=program.cost * units,
-        follower_cost=program.follower_cost * units,
-        curves=curves.in_units(units),
-    )

@@ -8,8 +8,9 @@ import numpy as np
 from ndplang.core.algebra import Algebra, Variable
 from ndplang.core.arrays import Ints, Mask, group_any
 from ndplang.core.program import LEADER
+from ndplang.core.rewrite import Rewrite, WayBack
 from ndplang.core.terms import Congestion, Piecewise, Term
-from ndplang.rewrites.congestion import require_convex_use
+from ndplang.rewrites.congestion import require_convex_use, require_non_negative
 from ndplang.rewrites.convex_terms import constant_floor, hold_by_lines
 from ndplang.rewrites.curvature import Holds, holds_by_level
 from ndplang.rewrites.maximum_by_binaries import hold_maximum_down
@@ -18,9 +19,17 @@ from ndplang.rewrites.piecewise_by_follower import hold_by_follower
 from ndplang.rewrites.ranges import Ranges
 
 
-def without_terms(declared: Algebra, by_follower: bool) -> Algebra:
-    if not declared.terms:
-        return declared
+def cost_terms(by_follower: bool) -> Rewrite:
+    def apply(declared: Algebra) -> tuple[Algebra, WayBack]:
+        # On the way back, terms are worked out from their formulas, since their columns may be slack.
+        linear = _without_terms(declared, by_follower)
+        return linear, lambda atoms: declared.with_terms(atoms[: declared.atom_count])
+
+    return Rewrite("cost terms as columns and rows", lambda algebra: algebra.terms, apply)
+
+
+def _without_terms(declared: Algebra, by_follower: bool) -> Algebra:
+    require_non_negative(declared)
     algebra, holds = declared.copy(), holds_by_level(declared)
     for term, hold in product(declared.terms, holds):
         if isinstance(term, Congestion):

@@ -1,5 +1,7 @@
 """Single-level models of what the followers can do once the leader has decided."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ndplang.core.affine import Affine
@@ -63,6 +65,12 @@ def followers_alone(
             activity = body.at(atoms)
             lower, upper = np.minimum(lower, activity)[rows], np.maximum(upper, activity)[rows]
             single.add_constraint(family.take(rows), settled(body[rows]), lower, upper, LEADER)
+    single.flows = [flow for flow in algebra.flows if flow.level in levels]
+    single.networks = [
+        replace(network, level=LEADER, volumes=settled(network.volumes), place=single.size)
+        for network in algebra.networks
+        if network.level in levels
+    ]
     single.levels = [Level("upper", settled(objective), 1, algebra.levels[LEADER].span)]
     single.atom_levels[:] = LEADER
     return single

@@ -14,8 +14,14 @@ from ndplang.core.intervals import activity_range, propagate
 from ndplang.core.program import LEADER, Program
 from ndplang.core.terms import Term
 from ndplang.errors import ModelError
-from ndplang.rewrites.assemble import assemble, column_of_atoms
+from ndplang.lp.extremes import extreme_values
+from ndplang.rewrites.assemble import assemble
+from ndplang.rewrites.conservation import with_conservation_rows
 from ndplang.rewrites.convex_terms import hold_by_lines
+
+_WORTH_WRITING_OUT = (
+    2_000_000  # columns; of a larger network, only that flows are not negative counts
+)
 
 
 class Ranges:
@@ -34,7 +40,11 @@ class Ranges:
             algebra.variables.append(free_variable(term.family, term.atoms))
             for sign, curved in zip((1, -1), term.curvature(), strict=True):
                 hold_by_lines(algebra, term, curved, sign, self._level)
-        program, columns = assemble(algebra), column_of_atoms(algebra)
+        program, columns = assemble(algebra), algebra.columns
+        if sum(network.size for network in program.networks) <= _WORTH_WRITING_OUT:
+            program = with_conservation_rows(program)
+        for network in program.networks:
+            program.lower[network.totals] = np.maximum(program.lower[network.totals], 0)
         if self._level != LEADER:
             program = program.with_rows(np.flatnonzero(program.row_level == self._level))
         lower, upper = propagate(program)
@@ -60,8 +70,6 @@ class Ranges:
         matrix = term.arguments.renumbered(columns).matrix(program.width)
         low, high = activity_range(matrix, program.lower, program.upper)
         if (missing := np.flatnonzero(wanted[term.owners] & (np.isinf(high - low) | exact))).size:
-            from ndplang.lp.extremes import extreme_values
-
             self._bound_inner_terms(term.arguments[missing])
             low[missing], high[missing] = extreme_values(program, matrix[missing])
         return low + term.arguments.constant, high + term.arguments.constant

@@ -11,16 +11,28 @@ import numpy as np
 from ndplang.core.intervals import activity_range
 from ndplang.core.names import Names
 from ndplang.core.program import Program
+from ndplang.core.rewrite import Rewrite, appending
 
 _FAR_STEEPER = 100
 
 
+def tangents(pieces: int) -> Rewrite:
+    change = appending(lambda program: _with_tangents(program, pieces))
+    return Rewrite("curves as tangents", lambda program: program.curves, change)
+
+
+def approximation_notice(pieces: int) -> str:
+    return f"This file is an approximation: each smooth curve is replaced by {pieces} tangents."
+
+
 @np.errstate(over="ignore")
-def with_tangents(program: Program, pieces: int) -> Program:
+def _with_tangents(program: Program, pieces: int) -> Program:
     curves, upper = program.curves, program.upper.copy()
     assert curves
     for network in program.networks:
-        upper[network.totals] = np.minimum(upper[network.totals], network.volumes.sum())
+        if not network.routes:
+            trips = activity_range(network.volumes.matrix(program.width), program.lower, upper)[1]
+            upper[network.totals] = (trips + network.volumes.constant).sum()
     x_most = activity_range(curves.x, program.lower, upper)[1] + curves.x_constant
     c_least, c_most = (
         side + curves.c_constant for side in activity_range(curves.c, program.lower, upper)
@@ -43,6 +55,5 @@ def with_tangents(program: Program, pieces: int) -> Program:
     rows.data[np.abs(rows.data) < 1e-9] = 0  # readers drop these, some with a warning
     rows.eliminate_zeros()
     every = sum((names.tagged(f"tangent{k + 1}") for k in range(pieces)), Names())
-    return replace(
-        program.plus_rows(rows, limits, np.inf, every, np.tile(levels, pieces)), curves=None
-    )
+    program = program.plus_rows(rows, limits, np.inf, every, np.tile(levels, pieces))
+    return replace(program, curves=None, remarks=(*program.remarks, approximation_notice(pieces)))

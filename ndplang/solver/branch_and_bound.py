@@ -197,7 +197,7 @@ class BranchAndBound(ABC):
     def _fix_by_reduced_cost(self, node: Node, values: Floats) -> Node:
         """Reduced-cost fixing: hold each integer that one step would take past the cutoff."""
         lp, columns = self.lp, self.integers
-        if len(columns) < _WORTH_FIXING or self.incumbent.point is None:
+        if len(columns) < _WORTH_FIXING or self.incumbent.point is None or np.isinf(node.bound):
             return node
         rises = np.abs(lp.duals[columns]) * (lp.lower[columns] < lp.upper[columns])
         is_fixed = (lp.objective + rises >= self.incumbent.cutoff) & (values[columns] % 1 == 0)

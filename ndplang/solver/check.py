@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, Ints
 from ndplang.core.clock import Clock
 from ndplang.core.intervals import Polyhedron
@@ -12,8 +13,6 @@ from ndplang.core.tolerance_scale import ToleranceScale, excess
 from ndplang.lp.highs import Ending, Lp
 from ndplang.lp.milp import Milp
 
-TOLERANCE = 1e-7  # of the size of a row, bound or objective
-
 
 class Check(NamedTuple):
     violation: float  # the largest of any row or bound, relative to its size
@@ -21,10 +20,11 @@ class Check(NamedTuple):
 
     @property
     def passed(self) -> bool:
-        return self.violation <= TOLERANCE and self.follower_gap <= TOLERANCE
+        return self.violation <= tolerances.CHECK and self.follower_gap <= tolerances.CHECK
 
 
-def row_violations(program: Program, scale: ToleranceScale, point: Floats) -> Floats:
+def row_violations(program: Program, point: Floats) -> Floats:
+    scale = program.scale
     sizes = scale.row_sizes(program.matrix, scale.sizes(point))
     return excess(program.matrix @ point, program.row_lower, program.row_upper) / sizes
 
@@ -76,11 +76,11 @@ class Follower:
         return self.gain(scale, point, fresh.point)
 
 
-def check(
-    program: Program, followers: list[Follower], scale: ToleranceScale, point: Floats, clock: Clock
-) -> Check:
+def check(program: Program, followers: list[Follower], point: Floats, clock: Clock) -> Check:
     """The point must be within its bounds, and whole where it has to be."""
-    violation = float(row_violations(program, scale, point).max(initial=0.0))
-    if not violation <= TOLERANCE:
+    violation = float(row_violations(program, point).max(initial=0.0))
+    if not violation <= tolerances.CHECK:
         return Check(np.inf if np.isnan(violation) else violation, np.inf)
-    return Check(violation, max((f.gap(scale, point, clock) for f in followers), default=0.0))
+    return Check(
+        violation, max((f.gap(program.scale, point, clock) for f in followers), default=0.0)
+    )

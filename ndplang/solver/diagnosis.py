@@ -4,17 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, Ints, first
 from ndplang.core.clock import Clock, OutOfTime
 from ndplang.core.labels import spell
 from ndplang.core.program import LEADER, Program
-from ndplang.core.tolerance_scale import ToleranceScale
-from ndplang.errors import listed
+from ndplang.core.rewrite import rewritten
+from ndplang.errors import LimitError, listed
 from ndplang.lp.highs import Ending, Lp
 from ndplang.lp.milp import Milp
 from ndplang.lp.scaling import equilibrate
+from ndplang.rewrites.conservation import CONSERVATION
 from ndplang.solver import driver
-from ndplang.solver.check import TOLERANCE, Follower, row_violations
+from ndplang.solver.check import Follower, row_violations
 
 _PATIENCE = 20.0  # seconds for an explanation, once the status is known
 _MOST_LISTED = 15
@@ -32,8 +34,8 @@ def explain(program: Program, outcome: driver.Outcome, clock: Clock) -> str | No
         clock.shorten(_PATIENCE)
         try:
             return _why_infeasible(program, clock)
-        except OutOfTime:
-            return "No decision is feasible. There was no time to find out why."
+        except (OutOfTime, LimitError):
+            return "No decision is feasible. There was no time or room to find out why."
     found = (
         "This is the best checked answer so far."
         if outcome.point is not None
@@ -43,7 +45,7 @@ def explain(program: Program, outcome: driver.Outcome, clock: Clock) -> str | No
         return f"Interrupted. {found}"
     if not clock.remaining:
         return f"The time limit was reached. {found}"
-    if not outcome.is_exact:
+    if not outcome.found.is_exact:
         return (
             "A smooth follower's response could not be placed exactly, and the objective depends on "
             "where it lies. Allow a wider gap, make the model smaller, or choose units near 1."
@@ -55,11 +57,13 @@ def explain(program: Program, outcome: driver.Outcome, clock: Clock) -> str | No
             "This is the best of several local searches. With continuous decisions over a smooth "
             "follower, the only proven bound is the ideal, in which the leader chooses for both."
         )
-    return f"No search can close the gap further: bound every integer variable, and choose units near 1. {found}"
+    is_endless = (program.integer & np.isinf(program.upper - program.lower)).any()
+    advice = "bound every integer variable" if is_endless else "bound the variables tightly"
+    return f"No search can close the gap further: {advice}, and choose units near 1. {found}"
 
 
 def _movement(program: Program, columns: Ints, ray: Floats) -> str:
-    moving = np.flatnonzero(np.abs(ray) > 1e-7 * np.abs(ray).max())
+    moving = np.flatnonzero(np.abs(ray) > tolerances.CHECK * np.abs(ray).max())
     declared = [k for k in moving[:200] if not program.names.locate(columns[k])[0].suffix]
     shown = declared or moving[:200].tolist()
     return listed(
@@ -68,7 +72,8 @@ def _movement(program: Program, columns: Ints, ray: Floats) -> str:
 
 
 def _why_infeasible(original: Program, clock: Clock) -> str:
-    program = equilibrate(original).program
+    original = rewritten(original, [CONSERVATION]).program
+    program = equilibrate(original)
     nothing = np.zeros(program.width)
     if (column := first(program.lower > program.upper)) is not None:
         return _conflict(original, np.arange(0), np.array([column]))
@@ -140,8 +145,7 @@ def _broken_coupling(program: Program, clock: Clock) -> str:
     for dropped in [*groups, declared] if len(groups) > 1 else groups:
         kept = np.setdiff1d(np.arange(program.height), dropped)
         if (point := driver.solve(program.with_rows(kept), 1.0, clock).point) is not None:
-            scale = ToleranceScale(program.integer, np.ones(program.width))
-            broken = dropped[row_violations(program, scale, point)[dropped] > TOLERANCE]
+            broken = dropped[row_violations(program, point)[dropped] > tolerances.CHECK]
             culprits = broken if len(broken) else dropped
             break
     if not len(culprits):

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from ndplang.core import tolerances
 from ndplang.core.arrays import Floats
 from ndplang.core.clock import Clock
-from ndplang.core.program import LEADER
-from ndplang.lp.scaling import Scaling
+from ndplang.core.program import LEADER, Program
 from ndplang.solver.check import Check, Follower, check
-
-SMALLEST_GAP = 1e-9  # below this, a difference is the LP's rounding error
 
 
 class Unbounded(Exception):
@@ -29,16 +26,19 @@ class Evaluation(NamedTuple):
 
     bound: float = -np.inf
     point: Floats | None = None
+    check: Check | None = None  # of the point, in the program that it was found in
+    is_whole: bool = False  # that program was no mere remainder, so the check covers every follower
+    is_exact: bool = True  # the point's responses are known well enough for the gap
+    is_polished: bool = False  # the point is the exact optimum of a convex program with curves
 
 
 class Incumbent:
-    """Values are those of `program.cost`, without the offset."""
+    """Values are those of a scaled program's `cost`, without the offset."""
 
-    def __init__(self, scaling: Scaling, gap: float, clock: Clock) -> None:
-        program, unit = scaling.program, scaling.objective_units[LEADER]
-        self.program, self.scale, self.clock = program, scaling.scale, clock
-        self.judge: Callable[[Floats, Clock], Check] = self._check
-        self.scaling = scaling
+    def __init__(self, program: Program, gap: float, clock: Clock) -> None:
+        assert program.units
+        self.program, self.scale, self.clock = program, program.scale, clock
+        self.asked, self.gap = gap, max(gap, tolerances.SMALLEST_GAP)
         self.point: Floats | None = None
         self.check: Check | None = None
         self.value, self.bound = np.inf, -np.inf
@@ -47,19 +47,22 @@ class Incumbent:
         self.nodes = 0
         self.is_polished = False
         self.history: list[tuple[float, float, float]] = []  # seconds, value, bound
-        self._unit, self.gap = unit, max(gap, SMALLEST_GAP)
+        self._unit = float(program.units.objectives[LEADER])
+
+    def in_users_terms(self, value: float) -> float:
+        return float(self.program.sense * (value + self.program.offset) * self._unit)
 
     @cached_property
     def followers(self) -> list[Follower]:
         return [Follower(self.program, level) for level in self.program.followers]
 
-    def _check(self, point: Floats, clock: Clock) -> Check:
-        return check(self.program, self.followers, self.scale, point, clock)
+    def has_an_unbounded_follower(self) -> bool:
+        return any(follower.endless_gain(self.clock) is not None for follower in self.followers)
 
     @property
     def precision(self) -> float:
         """How closely an LP's tangents should follow the curves at first."""
-        return min(self.gap / 30, 1e-5)
+        return min(self.gap / 30, tolerances.BEFORE_POLISHING)
 
     def allowance(self, value: float) -> float:
         """How far below a value the bound may lie.
@@ -78,31 +81,52 @@ class Incumbent:
         """Is the value in store known to within the gap?"""
         return self.point is None or self.error <= self.allowance(self.value)
 
-    def improves(self, value: float) -> bool:
-        return value < self.value - 1e-11 * (1 + abs(value))
+    def improves(self, point: Floats) -> bool:
+        """By more than the rounding error of the terms that differ."""
+        if self.point is None:
+            return True
+        cost, is_new = self.program.cost, point != self.point
+        noise = tolerances.IMPROVEMENT * float(np.abs(cost[is_new]) @ np.abs(point[is_new]))
+        return float(cost @ (self.point - point)) > noise
 
-    def _tidied(self, point: Floats) -> Floats:
+    def tidied(self, point: Floats) -> Floats:
+        """Whole where it has to be, within its bounds, and on the curves."""
         program = self.program
         point = np.where(program.integer, np.round(point), point).clip(program.lower, program.upper)
         return program.curves.settled(point) if program.curves else point
 
     def admits(self, point: Floats) -> bool:
         """Does a point pass the check, whatever its value?"""
-        point = self._tidied(point)
-        return bool(np.isfinite(point).all()) and self.judge(point, self.clock).passed
+        point = self.tidied(point)
+        is_finite = bool(np.isfinite(point).all())
+        return is_finite and check(self.program, self.followers, point, self.clock).passed
 
-    def offer(self, point: Floats, clock: Clock | None = None, error: float = 0.0) -> bool:
-        """Keep a point if it is the best yet and passes the check."""
-        point = self._tidied(point)
-        value = float(self.program.cost @ point) if np.isfinite(point).all() else np.inf
-        if value == np.inf or not self.improves(value):
+    def offer(self, point: Floats, clock: Clock | None = None) -> bool:
+        """Keep a point if it is the best yet and passes the check for linear followers."""
+        point = self.tidied(point)
+        if not (np.isfinite(point).all() and self.improves(point)):
             return False
-        verdict = self.judge(point, clock or self.clock)
+        return self.keep(point, check(self.program, self.followers, point, clock or self.clock))
+
+    def keep(self, point: Floats, verdict: Check, error: float = 0.0) -> bool:
+        """For a better point that a method has checked in its own way."""
         if verdict.passed:
-            self.point, self.check, self.value, self.error = point, verdict, value, error
-            self.cutoff = value - self.allowance(value)
+            self.point, self.check, self.error = point, verdict, max(error, 0.0)
+            self.value = float(self.program.cost @ point)
+            self.cutoff = self.value - self.allowance(self.value)
+            self.bound = min(self.bound, self.value)
             self._note(always=True)
         return verdict.passed
+
+    def adopt(self, found: Evaluation) -> None:
+        """Take over what another method found for the same program."""
+        if found.point is not None and found.check and self.improves(found.point):
+            self.is_polished = self.keep(found.point, found.check) and found.is_polished
+        self.prove(found.bound)
+
+    def evaluation(self) -> Evaluation:
+        bound = min(self.bound, self.value - (self.error if self.error < np.inf else 0.0))
+        return Evaluation(bound, self.point, self.check, False, self.is_exact, self.is_polished)
 
     def prove(self, bound: float) -> None:
         """No answer is better than this, unless it is the one in store."""

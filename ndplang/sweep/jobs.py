@@ -6,12 +6,14 @@ import hashlib
 import json
 import re
 from collections.abc import Mapping
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
-import ndplang
 from ndplang import files
-from ndplang.answers.result import FORMAT
+from ndplang.answers.compiled import Compiled, compile_model
+from ndplang.answers.solving import solve_model
+from ndplang.answers.sources import locate
+from ndplang.answers.values import FORMAT
 from ndplang.errors import NdpError
 from ndplang.lp.highs import use_one_thread
 from ndplang.report.decisions import decisions_of
@@ -29,6 +31,10 @@ class Study(NamedTuple):
     piecewise: str
     gap: float
     time_limit: float | None
+
+    def compiled(self, settings: Mapping[str, str], aux: Path | None = None) -> Compiled:
+        origin = locate(self.model, {**self.params, **settings}, self.tables, aux)
+        return compile_model(origin, self.piecewise)
 
     def fingerprint(self) -> str:
         """It leaves out our version, so that an upgrade does not discard a finished sweep."""
@@ -65,16 +71,11 @@ def solve_scenario(study: Study, settings: Mapping[str, str]) -> Solved:
     use_one_thread()
     try:
         with files.through(study.contents, is_complete=True):
-            model = ndplang.load(
-                study.model,
-                params={**study.params, **settings},
-                tables=study.tables,
-                piecewise=study.piecewise,
-            )
-        result = model.solve(gap=study.gap, time_limit=study.time_limit)
+            model = study.compiled(settings)
+        result = solve_model(model, study.gap, study.time_limit, False, None)
     except NdpError as error:
         return failure(str(error))
-    algebra, atoms = model._lowered.algebra, result._atoms
+    algebra, atoms = model.algebra, result.atoms
     chosen = [
         f"{links.names[k]} (link {links.labels[k]})"
         for links in links_of(algebra, atoms)

@@ -5,19 +5,17 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from ndplang.answers.compiled import Compiled
 from ndplang.core.labels import read_number
 from ndplang.report.charts import Series, chart
 from ndplang.report.page import render
 
-if TYPE_CHECKING:
-    from ndplang.api import Model
-
 Row = dict[str, Any]
 
 
-def sweep_page(model: Model, scenarios: list[dict[str, str]], results: list[Row]) -> str:
+def sweep_page(model: Compiled, scenarios: list[dict[str, str]], results: list[Row]) -> str:
     swept, rows = list(scenarios[0]), []
     groups: dict[str, list[Row]] = defaultdict(list)
     for settings, result in zip(scenarios, results, strict=True):
@@ -60,8 +58,8 @@ def sweep_page(model: Model, scenarios: list[dict[str, str]], results: list[Row]
     flat = next((k for k in starts if 0 < 50 * _spread(objectives[k:]) < _spread(objectives)), 0)
     return render(
         "sweep.html",
-        title=model._origin.name,
-        description=model.description,
+        title=model.origin.name,
+        description=model.algebra.description,
         swept=swept,
         rows=rows,
         entries=entries,

@@ -7,8 +7,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import ndplang
 from ndplang import files
+from ndplang.answers.compiled import Compiled
+from ndplang.answers.solving import require_limits
 from ndplang.answers.sources import locate
 from ndplang.errors import NdpError
 from ndplang.report.folder import json_text
@@ -43,24 +44,18 @@ class Sweep:
         )
         with files.through(contents):
             self.model = self._any_model(source["aux"])
-        self.model._require_limits(gap, time_limit)
+        require_limits(gap, time_limit)
         for name in ("sweep.csv", "sweep.html"):
-            files.require_writable(folder / name, self.model._inputs)
+            files.require_writable(folder / name, self.model.inputs)
         self._fingerprint = self.study.fingerprint()
         self.results = [self._earlier(settings) for settings in self.scenarios]
 
-    def _any_model(self, aux: Path | None) -> ndplang.Model:
+    def _any_model(self, aux: Path | None) -> Compiled:
         """Loading one scenario finds the mistakes that all would have, and the files that all read."""
-        study, errors = self.study, []
+        errors = []
         for settings in self.scenarios[:: -(-len(self.scenarios) // 8)] + self.scenarios[-1:]:
             try:
-                return ndplang.load(
-                    study.model,
-                    params={**study.params, **settings},
-                    tables=study.tables,
-                    aux=aux,
-                    piecewise=study.piecewise,
-                )
+                return self.study.compiled(settings, aux)
             except NdpError as error:
                 errors.append(error)
         raise errors[0]
@@ -97,9 +92,9 @@ class Sweep:
             content = {
                 **content,
                 "fingerprint": self._fingerprint,
-                "data": self.model._origin.settings()["data"],
+                "data": self.model.origin.settings()["data"],
             }
-            with files.Outputs(self.model._inputs) as outputs:
+            with files.Outputs(self.model.inputs) as outputs:
                 for name, table in tables.items():
                     outputs.write(self._home(missing[k]) / name, [table])
                 outputs.write(self._home(missing[k]) / "result.json", [json_text(content).encode()])
@@ -113,7 +108,7 @@ class Sweep:
             for settings, result in zip(self.scenarios, results, strict=True)
         ]
         page = sweep_page(self.model, self.scenarios, results)
-        with files.Outputs(self.model._inputs) as outputs:
+        with files.Outputs(self.model.inputs) as outputs:
             outputs.write(
                 self.folder / "sweep.csv",
                 [csv_bytes([*self.swept, *_COLUMNS], rows, keep_numbers=True)],

@@ -9,17 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ndplang.core.arrays import Floats, Ints, Mask, Matrix, group_sum
+from ndplang.core.arrays import Floats, Ints, Mask, group_sum
 from ndplang.core.graph import Graph
+from ndplang.core.network import RouteSet
 
 # A power under 1 is infinitely curved at 0, so curvature is read no closer than this share.
 _NEAR_ZERO = 1e-9
 _STEEPEST = 1e150  # leaves room to multiply a curvature without overflow
-
-
-class RouteSet(NamedTuple):
-    pairs: Ints  # of each route, increasing; every pair has one
-    links: Matrix  # routes x links
 
 
 class Travellers(NamedTuple):

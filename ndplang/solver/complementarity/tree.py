@@ -31,7 +31,7 @@ from ndplang.lp.milp import Milp
 from ndplang.lp.outer_approximation import relaxation
 from ndplang.lp.penalties import Penalties
 from ndplang.solver.branch_and_bound import BranchAndBound, Node
-from ndplang.solver.check import TOLERANCE, row_violations
+from ndplang.solver.check import row_violations
 from ndplang.solver.complementarity.dual_faces import DualFaceHeuristic
 from ndplang.solver.complementarity.improving_directions import ImprovingDirections
 from ndplang.solver.effort import EffortBudget
@@ -231,7 +231,7 @@ class ComplementarityTree(BranchAndBound):
         program = self.incumbent.program
         assert program.curves
         settled = program.curves.settled(point)
-        return bool((row_violations(program, self.incumbent.scale, settled) <= TOLERANCE).all())
+        return bool((row_violations(program, settled) <= tolerances.CHECK).all())
 
     def settle_unbounded(self, node: Node, values: Floats, ray: Floats) -> list[Node] | None:
         """Like `settle`, where the cost falls without end along a ray from the point."""

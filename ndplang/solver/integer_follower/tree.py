@@ -27,7 +27,6 @@ from scipy.sparse import csr_array
 
 from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, Ints, Matrix, scaled, shifted
-from ndplang.core.clock import Clock
 from ndplang.core.names import Family, Names
 from ndplang.core.program import LEADER, Program
 from ndplang.lp.highs import Ending
@@ -76,7 +75,7 @@ class ResponseTree(ComplementarityTree):
         self,
         incumbent: Incumbent,
         ideal: Floats | None,
-        find_ray: Callable[[Program, Clock], Floats | None],
+        find_ray: Callable[[Program], Floats | None],
     ) -> None:
         program, levels = incumbent.program, incumbent.program.integer_followers
         single, self._links = program, list[_Links]()
@@ -211,7 +210,7 @@ class ResponseTree(ComplementarityTree):
         limits = {name: getattr(program, name) for name in _LIMITS}
         cone: dict[str, Any] = {name: np.where(np.isinf(v), v, 0.0) for name, v in limits.items()}
         relaxed = replace(program, integer=np.zeros_like(program.integer), offset=0.0, **cone)
-        return self._find_ray(relaxed, self.incumbent.clock)
+        return self._find_ray(relaxed)
 
     def _try_to_prove_unbounded(self, point: Floats) -> None:
         """Take a ray along which the followers' LPs stay optimal. Far enough out, the rows that it

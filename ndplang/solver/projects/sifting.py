@@ -1,73 +1,45 @@
-"""Whole-number projects on a congested network: sift the designs by cuts from the ideal routing.
+"""Discrete network design: list the leader's designs, and sift them by Lagrangian cuts.
 
-At any link prices, the leader's cost is at least what the trips pay on shortest paths, less each
-link's best surplus at its price. That surplus is in proportion to capacity, so the bound is linear
-in the design, and one routing bounds every design at once. Those that no cut rules out have their
-equilibrium solved, best bound first, each only until it is shown to be no better than the incumbent.
+Designs are built a column at a time, in batches, and dropped once they break a row of the leader's or
+a cut shows that they cannot win. Those that are left have their equilibrium solved, best bound first,
+each only until it is shown to be no better than the incumbent.
 """
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
+from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, Ints
-from ndplang.core.program import LEADER
 from ndplang.solver.effort import EffortBudget
-from ndplang.solver.smooth.response import Responder
-from ndplang.traffic.assignment import Assignment, LinkCosts
+from ndplang.solver.projects.lagrangian import Lagrangian
+from ndplang.solver.wardrop.response import TrafficResponder
 
 _BATCH = 1 << 20  # designs held at once
-_FRONT = 1_000
+_FRONT = 1_000  # the most promising designs, among which the nearest comes next
 _EFFORT = 30.0  # fruitless cuts in a row, after which they become rare
-_MOST_STEPS = 100  # in one column's range
-_WEIGHTS = 3.0 ** np.arange(0, 12)[:, None]  # of the follower's objective, in bounding the leader's
+_OLDEST_CUTS, _NEWEST_CUTS = 8, 24  # that are kept for designs yet to be listed
 
 
-def suits_projects(responder: Responder) -> bool:
-    program, traffic, deciding = (
-        responder.program,
-        responder.followers[0].traffic,
-        responder.deciding,
-    )
-    if (
-        traffic is None
-        or len(responder.followers) > 1
-        or responder.has_other_choices
-        or len(traffic.curves) < len(responder.curves)
-    ):
-        return False
-    looks_down = program.rows_holding(program.level != LEADER)
-    looks_down |= abs(program.matrix[:, traffic.curves.columns]).sum(axis=1) > 0
-    return bool(
-        program.integer[deciding].all()
-        and (program.upper - program.lower)[deciding].max(initial=0) <= _MOST_STEPS
-        and not (looks_down & (program.row_level == LEADER)).any()
-        and (program.level[traffic.curves.columns] != LEADER).all()
-        and traffic.fits(program.cost)
-        and (program.follower_cost[traffic.curves.columns] > 0).all()
-    )
-
-
-class Projects:
-    def __init__(self, responder: Responder) -> None:
-        traffic = responder.followers[0].traffic
-        assert traffic
-        self.responder, self.incumbent, self.traffic = responder, responder.incumbent, traffic
-        self.ideal = replace(self.traffic, assignment=Assignment(self.traffic.network))
+class Sifting:
+    def __init__(self, responder: TrafficResponder) -> None:
         program, columns = responder.program, responder.deciding
-        self.program, self.columns = program, columns
-        self._base = np.where(program.level == LEADER, program.lower, 0.0)
+        self.responder, self.incumbent, self.columns = responder, responder.incumbent, columns
+        self._lagrangian = Lagrangian(responder)
+        self._base = np.where(program.lower == program.upper, program.lower, 0.0)
+        self._base[columns] = program.lower[columns]
         self._steps = (program.upper - program.lower)[columns].astype(int)
-        self._own_cost = program.cost * (program.level == LEADER)
-        rows = np.flatnonzero(~program.rows_holding(program.level != LEADER))
+        is_open = program.lower < program.upper
+        is_open[columns] = False
+        rows = np.flatnonzero(~program.rows_holding(is_open))
         matrix, used = program.matrix[rows][:, columns].toarray(), program.matrix[rows] @ self._base
         room = np.concatenate([program.row_upper[rows] - used, used - program.row_lower[rows]])
         self._rows = np.vstack([matrix, -matrix])[np.isfinite(room)]
-        self._room = room[np.isfinite(room)] + 1e-12 * np.abs(self._rows).sum(axis=1)
+        self._room = room[np.isfinite(room)] + tolerances.EQUAL_COSTS * np.abs(self._rows).sum(
+            axis=1
+        )
         self._cuts = np.zeros((0, len(columns) + 1))  # slopes, then the constant
-        self._floor = np.inf
+        self._floor = np.inf  # the least bound of the designs that are done with
 
     def search(self) -> None:
         """A design is how many steps each column is above its lower bound."""
@@ -96,7 +68,7 @@ class Projects:
         )
 
     def _bounds(self, designs: Ints) -> Floats:
-        cuts = np.vstack([self._cuts[:8], self._cuts[8:][-24:]])
+        cuts = self._cuts
         return np.asarray(
             (self._least(designs, cuts[:, :-1]) + cuts[:, -1]).max(axis=1, initial=-np.inf)
         )
@@ -144,81 +116,17 @@ class Projects:
         return point
 
     def _cut_at(self, design: Floats) -> Floats | None:
-        """None if the design leaves some trips with no path."""
-        ideal, point, cost = self.ideal, self._point(design), self.program.cost
-        costs = ideal.link_costs(cost, point)
-        costs = costs._replace(closed=ideal.link_costs(self.program.follower_cost, point).closed)
-        for total, gap in ideal.rounds(costs, self.incumbent.clock):
-            if gap <= 3e-3 * total:
-                break
-        else:
-            if not ideal.assignment.start(costs):
-                return None
-            ideal.assignment.measure()
-        prices, curves, most = ideal.assignment.prices(), ideal.curves, ideal.network.volumes.sum()
-        per_capacity = costs._replace(capacity=np.ones(len(prices))).best_surplus(prices, 1e30)
-        varies = (abs(curves.c[:, self.columns]).sum(axis=1) > 0) & (cost[curves.columns] > 0)
-        rates = np.where(varies, per_capacity[ideal.links] / ideal.factors, 0.0)
-        slopes = self._own_cost - rates @ curves.c
-        constant = ideal.assignment.least_total - rates @ curves.c_constant
-
-        # Other links have the same surplus in every design that leaves them open.
-        capacity = costs.capacity.copy()
-        capacity[ideal.links] = np.maximum(
-            (curves.c @ point + curves.c_constant) / ideal.factors, 1e-300
-        )
-        surplus = costs._replace(capacity=capacity).best_surplus(prices, most)
-        surplus[ideal.links[varies]] = 0
-        shut = np.flatnonzero(ideal.caps @ point + ideal.cap_constants <= 1e-9)
-        shut = shut[np.unique(ideal.capped[shut], return_index=True)[1]]
-        if surplus[
-            ideal.capped[shut]
-        ].any():  # a cap of zero can only lift by a step of its columns
-            held = ideal.caps[shut][:, self.columns].toarray()
-            at_bound = np.where(held > 0, design == 0, (held == 0) | (design == self._steps)).all(
-                axis=1
-            )
-            rise = (surplus[ideal.capped[shut]] * at_bound) @ np.sign(held)
-            slopes[self.columns] -= rise
-            constant += rise @ point[self.columns]
-            surplus[ideal.capped[shut[at_bound]]] = 0
-        cut = np.append(slopes[self.columns], constant - surplus.sum() + slopes @ self._base)
-        self._cuts = np.vstack([self._cuts[:8], self._cuts[8:][-24:], cut])
+        if (found := self._lagrangian.cut(self._point(design))) is None:
+            return None
+        slopes, constant = found[0][self.columns], found[1]
+        cut = np.append(slopes, constant + slopes @ self._base[self.columns])
+        newest = self._cuts[_OLDEST_CUTS:][1 - _NEWEST_CUTS :]
+        self._cuts = np.vstack([self._cuts[:_OLDEST_CUTS], newest, cut])
         return cut
 
     def _evaluate(self, point: Floats) -> float:
-        """A bound on the design's value that is either past the cutoff, or exact."""
-        incumbent, traffic, program = self.incumbent, self.traffic, self.program
-        own, theirs = (
-            traffic.link_costs(cost, point) for cost in (program.cost, program.follower_cost)
-        )
-        spent = float(self._own_cost @ point)
-        for total, gap in traffic.rounds(theirs, incumbent.clock):
-            bound = spent + self._at_least(
-                own._replace(capacity=theirs.capacity, power=theirs.power), theirs, total
-            )
-            if bound >= incumbent.cutoff and not traffic.exceeds_a_limit(point):
-                return bound
-            if gap <= 1e-10 * total:
-                break
-        return self.responder.evaluate(point)
-
-    def _at_least(self, own: LinkCosts, theirs: LinkCosts, their_total: float) -> float:
-        """The equilibrium costs the follower no more than this routing does. So for any weight m, the
-        leader pays at least `min(own + m * theirs) - m * their_total`, which prices bound from below.
-        """
-        assignment = self.traffic.assignment
-        ratio = own.slope.sum() / max(theirs.slope.sum(), 1e-300)
-        weights = _WEIGHTS * max(ratio, 1e-3)
-        both = own._replace(
-            slope=own.slope + weights * theirs.slope, weight=own.weight + weights * theirs.weight
-        )
-        prices = (ratio + weights) * theirs.prices(assignment.flows)
-        surplus = both.best_surplus(prices, self.traffic.network.volumes.sum()) @ ~theirs.closed
-        return float(
-            (
-                (ratio + weights[:, 0]) * assignment.least_total
-                - surplus
-                - weights[:, 0] * their_total
-            ).max()
+        """A bound on the design's value that is past the cutoff, or as near as can be proven."""
+        bound = self._lagrangian.bound_by_routing(point, self.incumbent.cutoff)
+        return (
+            bound if bound >= self.incumbent.cutoff else max(bound, self.responder.evaluate(point))
         )

@@ -1,1 +1,1 @@
-"""Programs whose followers have curves, and traffic equilibria."""
+"""The methods for followers with curves: a tree over the designs, bounded by the ideal."""

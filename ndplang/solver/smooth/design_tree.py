@@ -9,11 +9,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from ndplang.core import tolerances
 from ndplang.core.arrays import Floats
 from ndplang.lp.outer_approximation import relaxation
+from ndplang.rewrites.conservation import with_conservation_rows
 from ndplang.solver.branch_and_bound import BranchAndBound, Node
+from ndplang.solver.responder import Responder
 from ndplang.solver.smooth.local_search import search_locally
-from ndplang.solver.smooth.response import Responder
 
 
 class DesignTree(BranchAndBound):
@@ -21,7 +23,8 @@ class DesignTree(BranchAndBound):
 
     def __init__(self, responder: Responder) -> None:
         incumbent, program = responder.incumbent, responder.program
-        lp = relaxation(program, program.cost, incumbent.clock, program.curves, incumbent.precision)
+        ideal = with_conservation_rows(program)
+        lp = relaxation(ideal, ideal.cost, incumbent.clock, ideal.curves, incumbent.precision)
         super().__init__(incumbent, lp, np.flatnonzero(program.integer))
         self.responder = responder
         self._whole = responder.deciding[program.integer[responder.deciding]]
@@ -40,11 +43,11 @@ class DesignTree(BranchAndBound):
         return self._values[key]
 
     def split(self, node: Node, values: Floats) -> list[Node] | None:
-        lp, fractions = self.lp, self.fractional(values, 1e-7)
+        lp, fractions = self.lp, self.fractional(values, tolerances.INTEGRALITY)
         free = self._whole[lp.lower[self._whole] < lp.upper[self._whole]]
         if len(fractions.ids) and (len(free) or len(self._continuous)):
             return self.branch(node, values, fractions)
-        value = self._value_of(values[: lp.width])
+        value = self._value_of(values[: self.responder.program.width])
         if node.bound >= self.incumbent.cutoff or not len(free):
             self.close(node.bound if len(free) else max(node.bound, value))
             return []
@@ -55,5 +58,5 @@ class DesignTree(BranchAndBound):
         lp = self.lp
         values = lp.any_values() if len(self._continuous) else None
         point = (np.zeros(lp.width) if values is None else values)[: lp.width]
-        point = np.where(self.incumbent.program.integer, np.round(point), point)
+        point[self.integers] = np.round(point[self.integers])
         return self.split(node, point.clip(lp.lower[: lp.width], lp.upper[: lp.width]))

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, Ints
 from ndplang.core.program import LEADER
-from ndplang.solver.check import TOLERANCE, row_violations
-from ndplang.solver.smooth.response import Responder
+from ndplang.solver.check import row_violations
+from ndplang.solver.responder import Responder
 
 _STARTS = 4  # beyond the ideal's, when being thorough
 _MOST_TRIALS = 1500  # from each start
@@ -35,8 +36,7 @@ class _Landscape:
         is_better = self.best is None or value < self.best[0] - 1e-9 * abs(value)
         if (
             is_better
-            and row_violations(responder.program, responder.incumbent.scale, answer).max(initial=0)
-            <= TOLERANCE
+            and row_violations(responder.program, answer).max(initial=0) <= tolerances.CHECK
         ):
             self.best = value, place.clip(0, 1)
             if value < responder.incumbent.cutoff:

@@ -1,0 +1,99 @@
+"""What a solve found, as plain data in the model's own names."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from ndplang.answers.compiled import Compiled
+from ndplang.answers.values import FORMAT, Values, values_as_json
+from ndplang.core.arrays import Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class WorstCase:
+    """The leader's worst outcome over the followers' best responses to the chosen decision.
+
+    `status` is "optimal", "unbounded" (there is no worst), "limit", "interrupted" or "unknown".
+    `breaks` names the coupling constraints that some best response breaks.
+    """
+
+    status: str
+    objective: float | None = None
+    breaks: list[str] = field(default_factory=list)
+    message: str | None = None
+    values: Mapping[str, float | Values] = field(default_factory=dict, repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**vars(self), "values": values_as_json(self.values)}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Summary:
+    """The part of an answer that users see as attributes."""
+
+    status: str
+    objective: float | None
+    bound: float | None
+    seconds: float
+    values: Mapping[str, float | Values]
+    message: str | None = None
+    worst_case: WorstCase | None = None
+
+    @property
+    def gap(self) -> float | None:
+        """`|objective - bound| / max(1, |objective|)`."""
+        if self.objective is None or self.bound is None:
+            return None
+        return abs(self.objective - self.bound) / max(1.0, abs(self.objective))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Answer(Summary):
+    model: Compiled
+    atoms: Floats | None
+    history: Sequence[tuple[float, float, float]]  # seconds, objective, bound
+    check: dict[str, float] | None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of `result.json`."""
+        keys = ("status", "objective", "bound", "gap", "seconds", "message", "check")
+        return {
+            "format": FORMAT,
+            **{key: getattr(self, key) for key in keys},
+            "follower_gap": self.check and self.check["follower_gap"],
+            **({"worst_case": self.worst_case.to_dict()} if self.worst_case else {}),
+            **self.model.provenance(),
+            "values": values_as_json(self.values),
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings:
+    """The part of a judgement that users see as attributes."""
+
+    feasible: bool
+    followers_optimal: bool | None
+    objective: float | None
+    problems: list[str]
+    values: Mapping[str, float | Values] = field(repr=False)
+
+    @property
+    def accepted(self) -> bool:
+        return not self.problems
+
+
+@dataclass(frozen=True, kw_only=True)
+class Judgement(Findings):
+    model: Compiled
+    atoms: Floats
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = ("accepted", "feasible", "followers_optimal", "objective", "problems")
+        return {
+            "format": FORMAT,
+            **{key: getattr(self, key) for key in keys},
+            **self.model.provenance(),
+            "values": values_as_json(self.values),
+        }

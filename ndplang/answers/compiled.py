@@ -1,0 +1,61 @@
+"""A model after reading and lowering, with what is known of where it came from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from ndplang import files
+from ndplang.answers.sources import Origin, read_model
+from ndplang.compiler.lints import lint
+from ndplang.core.algebra import Algebra
+from ndplang.core.program import Program
+from ndplang.core.rewrite import Rewritten
+from ndplang.errors import NdpError
+from ndplang.rewrites.chain import lower
+from ndplang.rewrites.networks import with_networks
+from ndplang.version import VERSION
+
+
+@dataclass(frozen=True, eq=False)
+class Compiled:
+    origin: Origin
+    piecewise: str
+    contents: dict[str, bytes]  # of each file that was read
+    algebra: Algebra
+    lowered: Rewritten
+
+    @property
+    def program(self) -> Program:
+        return self.lowered.program
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        return [*self.algebra.notes, *lint(self.algebra, self.program)]
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The files that no output may replace."""
+        return [*self.origin.files, *self.algebra.inputs.values()]
+
+    def provenance(self) -> dict[str, Any]:
+        return {
+            "model": self.origin.name,
+            "description": self.algebra.description,
+            **self.origin.settings(),
+            "piecewise": self.piecewise,
+            "warnings": self.warnings,
+            "version": VERSION,
+        }
+
+
+def compile_model(origin: Origin, piecewise: str) -> Compiled:
+    if piecewise not in ("binary", "bilevel"):
+        raise NdpError(f"piecewise cannot be {piecewise!r}", help='write "binary" or "bilevel"')
+    contents = files.remembered()
+    with files.through(contents):
+        algebra = with_networks(read_model(origin))
+    lowered = lower(algebra, by_follower=piecewise == "bilevel")
+    return Compiled(origin, piecewise, contents, algebra, lowered)

@@ -1,0 +1,66 @@
+"""Do some link totals come from a routing of a network's trips?
+
+An LP finds the routing whose totals are nearest. A network too large to write out gets only tests
+that every routing passes: flow is conserved at each node, and at any link prices the totals cost no
+less than the trips do on their shortest paths (Iri, 1971; Onaga and Kakusho, 1971).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ndplang.core import tolerances
+from ndplang.core.affine import Affine
+from ndplang.core.algebra import Algebra, Level
+from ndplang.core.arrays import Floats
+from ndplang.core.clock import Clock
+from ndplang.core.network import Network
+from ndplang.core.program import LEADER
+from ndplang.errors import UnsupportedError
+from ndplang.rewrites.chain import lower
+from ndplang.solver import driver
+
+_LARGEST_LP = 100_000  # columns
+_PRICINGS = 4
+
+
+def routing_fault(network: Network, atoms: Floats, tolerance: float) -> str | None:
+    totals, volumes = atoms[network.totals], network.volumes.at(atoms)
+    allowed = tolerance * max(np.abs(totals).sum(), volumes.sum())
+    if network.routes or network.size <= _LARGEST_LP:
+        unit = 2.0 ** np.round(np.log2(volumes.max(initial=0) or 1.0))
+        misses = np.abs(unit * _nearest_totals(network, totals / unit, volumes / unit) - totals)
+        if misses.sum() <= allowed:
+            return None
+        worst = network.family.element(int(misses.argmax()))
+        return f"no routing of the trips gives these flows: the nearest is {misses.max():.6g} off at {worst}"
+    if (misses := network.imbalance(totals, volumes)).sum() > 2 * allowed:
+        return (
+            f"no routing of the trips gives these flows: they are {misses.max():.6g} out of balance"
+        )
+    for prices in np.random.default_rng(0).random((_PRICINGS, len(totals))):
+        lengths = np.where(network.barred, np.inf, prices)
+        least = network.graph.distances(lengths, network.origins, network.destinations)
+        if (
+            prices @ totals
+            < least @ (volumes * (network.origins != network.destinations)) - allowed
+        ):
+            return "no routing of the trips gives these flows: they are too small to carry them all"
+    return None
+
+
+def _nearest_totals(network: Network, given: Floats, volumes: Floats) -> Floats:
+    single, family = Algebra(), network.family
+    totals, over, under = (
+        Affine.of_columns(single.add_variable(family, low, np.inf, LEADER))
+        for low in (-np.inf, 0, 0)
+    )
+    single.add_constraint(family, totals - over + under, given, given, LEADER)
+    distance = (over + under).summed(np.zeros(len(given), dtype=int), 1)
+    single.levels.append(Level("upper", distance, 1, None))
+    alone = replace(network, level=LEADER, totals=totals.columns, place=single.size)
+    single.networks.append(replace(alone, volumes=Affine.of_numbers(volumes)))
+    outcome = driver.solve(lower(single).program, tolerances.FRESH_GAP, Clock())
+    if outcome.point is None or outcome.status != "optimal":
+        raise UnsupportedError(f"HiGHS could not route the trips of {family.name}")
+    return outcome.point[: len(given)]

@@ -1,0 +1,80 @@
+"""A flow as a Program holds it: a graph, its trips, and one column for each link's total."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ndplang.core.affine import Affine
+from ndplang.core.arrays import NO_INTS, Floats, Ints, Mask, Matrix, group_sum
+from ndplang.core.graph import Graph
+from ndplang.core.labels import LabelPool
+from ndplang.core.names import Family
+
+
+class RouteSet(NamedTuple):
+    pairs: Ints  # of each route, in increasing order
+    links: Matrix  # which links each route uses
+
+
+class LinkCosts(NamedTuple):
+    """Which columns hold a network's curves, or -1. Its linear costs stand on its own columns."""
+
+    curves: Ints  # for each link, the congestion that its flow adds to
+    choices: Ints  # for each pair, the variable that decides its trips
+    benefits: Ints  # for each pair, the curve on that variable
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """It stands for the condition that `totals` are the link flows of some routing of the trips."""
+
+    family: Family  # the links
+    nodes: Ints  # the label of each
+    pool: LabelPool
+    level: int
+    graph: Graph
+    barred: Mask  # the links that this flow may not use
+    origins: Ints
+    destinations: Ints
+    volumes: Affine
+    totals: Ints
+    routes: RouteSet | None
+    place: tuple[int, int] = (0, 0)  # the column and the row at which it is written out
+    link_costs: LinkCosts | None = None  # if its level does nothing but route trips
+
+    @property
+    def size(self) -> int:
+        """The most columns that it takes when it is written out."""
+        if self.routes:
+            return len(self.routes.pairs)
+        return len(np.unique(self.destinations)) * len(self.graph.arcs[0])
+
+    @property
+    def columns(self) -> Ints:
+        """Those that the routing decides."""
+        return np.concatenate([NO_INTS, self.totals])
+
+    def imbalance(self, totals: Floats, volumes: Floats) -> Floats:
+        """By how much each node fails to conserve flow, and then each link to be in use properly."""
+        graph, count = self.graph, self.graph.node_count
+        misused = np.where(self.barred, np.abs(totals), np.maximum(-totals, 0))
+        if graph.two_way:  # a total does not say which way it goes
+            return misused
+        out = group_sum(graph.tails, totals, count) - group_sum(self.origins, volumes, count)
+        into = group_sum(graph.heads, totals, count) - group_sum(self.destinations, volumes, count)
+        return np.append(np.abs(out - into), misused)
+
+    def renumbered(self, new_column: Ints) -> Network:
+        totals, volumes = new_column[self.totals], self.volumes.renumbered(new_column)
+        return replace(self, totals=totals, volumes=volumes)
+
+    def in_units(self, units: Floats) -> Network:
+        """All totals must share one unit."""
+        volumes, unit = self.volumes, units[self.totals].max(initial=0) or 1.0
+        weights = volumes.weights * units[volumes.columns] / unit
+        return replace(
+            self, volumes=replace(volumes, weights=weights, constant=volumes.constant / unit)
+        )

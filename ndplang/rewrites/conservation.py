@@ -1,0 +1,120 @@
+"""Write networks out as flow conservation rows. Only exports, and methods that work on an LP, do.
+
+With `routes` there is a column for each route (the paper's equation 3):
+
+    sum(x[r] from o to d) = trips[o, d],    total[a] = sum(x[r] that use a),    x >= 0
+
+Otherwise there is one for each arc and destination (its equation 4):
+
+    sum(x[a, d] out of n) - sum(x[a, d] into n) = trips[n, d]    for each node n other than d
+    total[a] = sum(x[a, d] over d and both directions),    x >= 0
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array, hstack, vstack
+
+from ndplang import limits
+from ndplang.core.affine import Affine
+from ndplang.core.arrays import Floats, Matrix, one_per_row, rank_in_group
+from ndplang.core.names import Family, Names
+from ndplang.core.network import Network, RouteSet
+from ndplang.core.program import Program
+from ndplang.core.rewrite import Rewrite, WayBack
+
+
+class _Formulation(NamedTuple):
+    """`served @ x = trips`, and `total = carried @ x`."""
+
+    columns: Family
+    rows: Family
+    served: Matrix
+    trips: Affine
+    carried: Matrix
+
+
+def _by_route(network: Network, routes: RouteSet) -> _Formulation:
+    family, count = network.family, len(network.origins)
+    ends = network.nodes[network.origins], network.nodes[network.destinations]
+    pairs = Family(family.name, count, ends, family.labels, family.span)
+    numbers = network.pool.from_numbers(rank_in_group(routes.pairs) + 1.0)
+    return _Formulation(
+        pairs.take(routes.pairs).indexed_by(numbers).tagged("route"),
+        pairs.tagged("trips"),
+        csr_array(one_per_row(routes.pairs, 1.0, count).T),
+        network.volumes,
+        csr_array(routes.links.T),
+    )
+
+
+def _by_destination(network: Network) -> _Formulation:
+    graph, family, nodes = network.graph, network.family, network.graph.node_count
+    links, tails, heads = graph.arcs
+    zones, zone_of_pair = np.unique(network.destinations, return_inverse=True)
+    closed = np.isin(np.arange(nodes), graph.no_through)
+    enters, leaves = heads == zones[:, None], tails == zones[:, None]
+    is_open = ~(closed[heads] & ~enters) & ~(closed[tails] & leaves) & ~network.barred[links]
+    zone, arc = np.nonzero(is_open)
+    columns = family.take(links[arc]).indexed_by(network.nodes[zones[zone]]).tagged("toward")
+    if graph.two_way:
+        ways = np.array([network.pool.code("ahead"), network.pool.code("back")])
+        columns = columns.indexed_by(ways[arc // family.size])
+
+    size = len(zones) * nodes
+    row_zone, row_node = np.divmod(np.arange(size), max(1, nodes))
+    rows = np.flatnonzero(row_node != zones[row_zone])
+    keys = network.nodes[row_node[rows]], network.nodes[zones[row_zone[rows]]]
+    out, into = (one_per_row(zone * nodes + ends[arc], 1.0, size) for ends in (tails, heads))
+    return _Formulation(
+        columns,
+        Family(family.name, len(rows), keys, family.labels, family.span, ".balance"),
+        csr_array((out - into).T)[rows],
+        network.volumes.summed(zone_of_pair * nodes + network.origins, size)[rows],
+        csr_array(one_per_row(links[arc], 1.0, family.size).T),
+    )
+
+
+def require_room(program: Program) -> None:
+    """Before anything is built. A column by destination has an entry at each end of its arc."""
+    for network in program.networks:
+        if not network.routes:
+            what = f"this flow, written out for each link and zone in {2 * network.size:,} entries,"
+            limits.ELEMENTS.enforce(2 * network.size, what, network.family.span)
+
+
+def with_conservation_rows(program: Program) -> Program:
+    """The new columns and rows come last, in the unit of their network's totals."""
+    require_room(program)
+    networks, program = program.networks, replace(program, networks=())
+    for network in networks:
+        flow = _by_route(network, network.routes) if network.routes else _by_destination(network)
+        level, width, links = network.level, program.width, len(network.totals)
+        unit = program.units.columns[network.totals].max(initial=0) or 1.0 if program.units else 1.0
+        given = vstack([-flow.trips.matrix(width), one_per_row(network.totals, 1.0, width)])
+        rows = csr_array(hstack([given, vstack([flow.served, -flow.carried])], format="csr"))
+        sides = np.append(flow.trips.constant, np.zeros(links))
+        names = Names((flow.rows, network.family.tagged("total")))
+        program = program.plus_columns(Names((flow.columns,)), 0.0, np.inf, level=level, unit=unit)
+        program = program.plus_rows(rows, sides, sides, names, level, unit=unit)
+    return program
+
+
+def _written_out(program: Program) -> tuple[Program, WayBack]:
+    width, (column, row) = program.width, program.networks[0].place
+    whole = with_conservation_rows(program)
+    if program.curves or program.units:
+        return whole, lambda point: point[:width]
+    # Files and `matrices()` have a flow's columns and rows ahead of those of the cost terms.
+    columns = np.r_[:column, width : whole.width, column:width]
+    rows = np.r_[:row, program.height : whole.height, row : program.height]
+    kept = np.argsort(columns)[:width]
+
+    def way_back(point: Floats) -> Floats:
+        return point[kept]
+
+    return whole.reordered(columns, rows), way_back
+
+
+CONSERVATION = Rewrite("conservation rows", lambda program: program.networks, _written_out)

@@ -1,0 +1,1 @@
+"""The method for one level that only routes trips: a Wardrop equilibrium."""

@@ -1,0 +1,56 @@
+"""Run the traffic engine until its own gap is small enough."""
+
+import numpy as np
+
+from ndplang.core import tolerances
+from ndplang.core.program import LEADER
+from ndplang.core.threads import one_thread
+from ndplang.lp.scaling import SCALING
+from ndplang.solver.check import Check, row_violations
+from ndplang.solver.incumbent import Incumbent
+from ndplang.solver.method import Method, Solve
+
+_EXTRA_ROUNDS = 3  # flows settle later than the objective does, and each round now gains digits
+
+
+@one_thread()
+def _search(incumbent: Incumbent, solve: Solve) -> None:
+    from ndplang.solver.wardrop import level as levels  # only traffic pays for the engine
+
+    program = incumbent.program
+    level = levels.TrafficLevel(program, LEADER, incumbent.clock.threads)
+    given = np.where(level.own, 0.0, program.lower)
+    costs = level.costs(given) if level.size > levels.SMALL else None
+    if costs is not None:
+        fixed = program.cost @ given + sum(p.constant(program.cost, given) for p in level.parts)
+        extra, states = 0.0, None
+        try:
+            for states in level.rounds(costs, incumbent.clock):
+                total, gap, _ = np.sum(states, axis=0)
+                incumbent.prove(fixed + total - gap)
+                if gap <= incumbent.allowance(fixed + total) * min(
+                    1, incumbent.asked / incumbent.gap
+                ):
+                    extra += 1 / len(states)
+                    if extra > _EXTRA_ROUNDS or incumbent.asked <= tolerances.FINE_GAP:
+                        break
+        finally:  # a routing is feasible at any moment, so it is an answer even after a stop
+            if states is not None:
+                point = incumbent.tidied(level.routed(given))
+                violation = max(
+                    level.check(point).violation, row_violations(program, point).max(initial=0)
+                )
+                incumbent.keep(point, Check(float(violation), 0.0))
+        if states is None:
+            incumbent.prove(np.inf)
+    if not incumbent.closed:
+        incumbent.adopt(solve(levels.without_link_costs(program)))
+
+
+EQUILIBRIUM = Method(
+    "Wardrop equilibrium, by the traffic engine",
+    "the optimum",
+    lambda program: LEADER in program.traffic_levels,
+    [SCALING],
+    _search,
+)

@@ -1,0 +1,19 @@
+"""What the driver knows of a method."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+from ndplang.core.program import Program
+from ndplang.core.rewrite import Rewrite
+from ndplang.solver.incumbent import Evaluation, Incumbent
+
+# The driver itself, for a method that has reduced its problem to a simpler one.
+Solve: TypeAlias = Callable[[Program], Evaluation]
+
+
+class Method(NamedTuple):
+    name: str
+    proves: str
+    accepts: Callable[[Program], bool]
+    rewrites: list[Rewrite]  # of the program, before the search
+    search: Callable[[Incumbent, Solve], None]  # reports points and bounds to the incumbent

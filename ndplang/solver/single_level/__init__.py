@@ -1,0 +1,1 @@
+"""The method for a program with no follower."""

@@ -1,0 +1,1 @@
+"""Levels that only route trips, as the traffic engine sees them. Several methods share this."""
