@@ -114,7 +114,11 @@ class Assignment:
             terms, prices = self._terms, self._open_prices(self._terms)
             shortest, lengths = self._search(prices, clock.tick)
             found = measure(terms, self._paths, self.volumes, lengths, shortest)
-            self._prices, self.pair_costs, self.paid = prices, found.pair_costs, found.paid
+            self._measured, self.pair_costs, self.paid = (
+                (terms, prices),
+                found.pair_costs,
+                found.paid,
+            )
             total = costs.total(self.loads, self.flows, self.volumes, self.route_entropy)
             yield total, found.gap
 
@@ -186,8 +190,9 @@ class Assignment:
 
     def cover_prices(self) -> Floats:
         """Those of the last yield. A closed lane gets the least that would leave it unused."""
-        layout, terms, closed = self._layout, self._terms, self._terms.costs.closed
-        prices = np.where(closed, 0.0, self._prices)
+        terms, open_prices = self._measured
+        layout, closed = self._layout, terms.costs.closed
+        prices = np.where(closed, 0.0, open_prices)
         if not closed.any():
             return prices
         # A pair with no open path must find any other too dear for its first trip.
@@ -198,7 +203,7 @@ class Assignment:
         for k, trees in self._method.trees.items():
             lanes = layout.lanes(k)
             if closed[lanes].any():
-                covers[lanes] = trees.shortcuts(self._prices[lanes], wanted[layout.pairs(k)])
+                covers[lanes] = trees.shortcuts(open_prices[lanes], wanted[layout.pairs(k)])
         if layout.listed:
             if terms.dispersion is not None:
                 wanted = wanted + _UNSEEN * terms.dispersion

@@ -10,7 +10,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 
 from ndplang.core.arrays import Floats, Ints, Mask, group_sum, one_per_row
 
@@ -46,6 +45,8 @@ class Quadratic(NamedTuple):
         return lambda values: (values.T * weights).T - members @ ((across @ values).T * shares).T
 
     def _solve_directly(self, free: Mask, residual: Floats) -> Floats:
+        from scipy.linalg.lapack import dposv  # slow to import, and linear models never need it
+
         rows, moves = np.flatnonzero(free), np.zeros(len(free))
         if not len(rows):
             return moves

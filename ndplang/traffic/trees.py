@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 
 from ndplang.core.arrays import Floats, Ints
 from ndplang.core.graph import Graph
@@ -30,6 +29,8 @@ class Trees:
 
     def _tables(self, prices: Floats) -> Iterator[tuple[Ints, Ints, Floats, Ints]]:
         """By batches of origins: the pairs, each one's row, the distances and the predecessors."""
+        from scipy.sparse.csgraph import dijkstra  # slow to import, and linear models never need it
+
         matrix = self._graph.weighted(prices)
         for first, last, pairs in self._batches:
             sources = self._sources[first:last]

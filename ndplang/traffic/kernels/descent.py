@@ -15,7 +15,9 @@ from ndplang.core.arrays import Floats, Ints
 from ndplang.traffic.kernels.compiling import helper, kernel
 from ndplang.traffic.kernels.swaps import Swaps
 
-_SEARCH_STEPS, _GRADIENT_STEPS, _BOUND_PASSES = 120, 30, 4
+_SEARCH_STEPS, _BOUND_PASSES = 120, 4
+_FEWEST_STEPS, _MOST_STEPS = 4, 30  # of conjugate gradients
+_STEP_ENTRIES = 60_000_000  # steps x the swaps' entries: keeps a call under a second
 _RESIDUAL = 3e-3  # conjugate gradients stop at this share of the first squared residual
 _STEEPEST = 1e150  # leaves room to multiply a curvature without overflow
 _FLAT = 1e-100  # a swap with less curvature is left to the sweeps
@@ -159,7 +161,7 @@ def _conjugate_gradients(s: Swaps, c: Curves, free: _Free, change: Floats, enoug
         way[i] = weight[i] * residual[i]
         norm += way[i] * residual[i]
     enough = enough or _RESIDUAL * norm
-    for _ in range(_GRADIENT_STEPS):
+    for _ in range(min(_MOST_STEPS, _FEWEST_STEPS + _STEP_ENTRIES // (s.starts[-1] + 1))):
         along = _pull(s, c, free, way, change, pull) if norm > enough else 0.0
         if not along > 0:
             break

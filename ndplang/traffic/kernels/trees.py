@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ndplang.core.arrays import Floats, Ints, Mask
+from ndplang.core.arrays import Floats, Ints
 from ndplang.core.graph import Graph
 from ndplang.traffic.kernels.compiling import helper, kernel
 from ndplang.traffic.layout import Tick
@@ -24,7 +24,8 @@ T = TypeVar("T")
 _BATCH_ARCS = 500_000  # arcs x origins in one call: a few milliseconds
 _THREAD_ARCS = 50_000  # less than this is not worth handing to a thread
 _KEPT_NODES = 64_000_000  # the old orders of further origins are not kept
-_STALE = 0.02  # the share of nodes scanned twice at which an order is sorted again
+_USUAL_DEGREE = 8
+_STALE = 0.05  # the share of nodes scanned twice at which an order is sorted again
 
 
 class _Star(NamedTuple):
@@ -38,9 +39,10 @@ class _Star(NamedTuple):
 
 class _Scratch(NamedTuple):
     distances: Floats
-    arrivals: Any  # the arc by which each node is reached
-    waits: Mask  # the node's turn is still to come, or it has no arc to scan
-    is_dead_end: Mask
+    arrivals: Any  # the arc by which each node is reached, and one slot to discard into
+    bars: Floats  # a distance under this puts the node on the heap; -inf while its turn is to come
+    first_bars: Floats  # -inf for a node with no arc to scan, else inf
+    arcs: Any  # in the order of their turns
     heap_nodes: Any
     heap_keys: Floats
     spare: Any
@@ -58,13 +60,14 @@ class Trees:
         starts = np.searchsorted(tails[order], np.arange(size + 1))
         parts = starts, tails[order], graph.arrivals[heads[order]], links[order]
         self._star = _Star(*(part.astype(np.uint32) for part in parts))
-        self._is_dead_end, self._threads = starts[1:] == starts[:-1], threads
+        self._first_bars = np.where(starts[1:] > starts[:-1], np.inf, -np.inf)
+        self._threads = threads
         self._pairs = np.argsort(origins, kind="stable")
         sources, firsts = np.unique(origins[self._pairs], return_index=True)
         self._sources, self._firsts = sources.astype(np.int64), np.append(firsts, len(origins))
         ends = np.where(origins == destinations, origins, graph.arrivals[destinations])
         self._ends = ends[self._pairs].astype(np.int64)
-        width = int((~self._is_dead_end).sum()) + 1
+        width = int((self._first_bars > 0).sum()) + 1
         kept = min(len(sources), _KEPT_NODES // width) * warm
         self._orders = np.empty((kept, width), dtype=np.uint32)
         self._counts = np.zeros(kept, dtype=np.int64)
@@ -74,12 +77,13 @@ class Trees:
         self._batches = list(pairwise(cuts.tolist()))
 
     def _scratch(self) -> _Scratch:
-        nodes, room = len(self._is_dead_end), len(self._star.heads) + 2
+        nodes, room = len(self._first_bars), len(self._star.heads) + _USUAL_DEGREE
         return _Scratch(
             np.empty(nodes),
-            np.empty(nodes, dtype=np.uint32),
-            np.empty(nodes, dtype=bool),
-            self._is_dead_end,
+            np.empty(nodes + 1, dtype=np.uint32),
+            np.empty(nodes),
+            self._first_bars,
+            np.empty(room, dtype=np.uint32),
             np.empty(room, dtype=np.uint32),
             np.empty(room),
             np.empty(nodes + 1, dtype=np.uint32),
@@ -158,22 +162,45 @@ class Trees:
 
 
 @helper
+def _line_up(star: _Star, order: Any, count: int, s: _Scratch) -> int:
+    """Clear the distances, and list the arcs of the nodes in `order`: how many there are."""
+    starts, distances, bars, arcs, filled = star.starts, s.distances, s.bars, s.arcs, 0
+    for node in range(len(distances)):
+        distances[node], bars[node] = np.inf, s.first_bars[node]
+    for turn in range(count):
+        node = order[turn]
+        first, degree = starts[node], np.int64(starts[node + 1]) - starts[node]
+        bars[node] = -np.inf
+        for k in range(_USUAL_DEGREE):  # some are written over by the next node's
+            arcs[np.uint64(filled + k)] = first + k
+        for k in range(_USUAL_DEGREE, degree):
+            arcs[np.uint64(filled + k)] = first + k
+        filled += degree
+    return filled
+
+
+@helper
 def _scan(star: _Star, lengths: Floats, source: int, order: Any, count: int, s: _Scratch) -> int:
     """Find the distances: how many nodes came off the heap, or -1 if the order was no help."""
-    starts, heads, distances, arrivals = star.starts, star.heads, s.distances, s.arrivals
-    waits, nodes, keys = s.waits, s.heap_nodes, s.heap_keys
-    for node in range(len(distances)):
-        distances[node], waits[node] = np.inf, s.is_dead_end[node]
-    for turn in range(count):
-        waits[order[turn]] = True
+    starts, tails, heads, arcs = star.starts, star.tails, star.heads, s.arcs
+    distances, arrivals, bars = s.distances, s.arrivals, s.bars
+    nodes, keys, nowhere = s.heap_nodes, s.heap_keys, np.uint32(len(distances))
+    turn, turns, popped = 0, _line_up(star, order, count, s), 0
     distances[source], nodes[1], keys[1] = 0.0, source, 0.0
-    size, turn, popped = 0 if waits[source] else 1, 0, 0
-    while size > 0 or turn < count:
-        if size == 0:
-            node = order[turn]
+    size = 1 if bars[source] > 0 else 0
+    while size > 0 or turn < turns:
+        while size == 0 and turn < turns:
+            # One flat loop with no branch that the processor would often guess wrong.
+            arc = arcs[np.uint64(turn)]
             turn += 1
-            waits[node], here = False, distances[node]
-        else:
+            tail, head = tails[arc], heads[arc]
+            bars[tail] = here = distances[tail]
+            there, before = here + lengths[arc], distances[head]
+            distances[head] = min(before, there)
+            arrivals[head if there < before else nowhere] = arc
+            if there < bars[head]:
+                size, nodes[1], keys[1], bars[head] = 1, head, there, there
+        while size > 0:
             node, here, last, key = nodes[1], keys[1], nodes[size], keys[size]
             size -= 1
             hole, child = 1, 2
@@ -192,18 +219,19 @@ def _scan(star: _Star, lengths: Floats, source: int, order: Any, count: int, s: 
             elif popped > count:
                 return -1
             popped += 1
-        for arc in range(starts[node], starts[node + 1]):
-            head, there = heads[np.uint64(arc)], here + lengths[np.uint64(arc)]
-            if there < distances[head]:
-                distances[head], arrivals[head] = there, arc
-                if not waits[head]:
-                    size += 1
-                    hole = size
-                    while hole > 1 and keys[np.uint64(hole >> 1)] > there:
-                        nodes[np.uint64(hole)] = nodes[np.uint64(hole >> 1)]
-                        keys[np.uint64(hole)] = keys[np.uint64(hole >> 1)]
-                        hole >>= 1
-                    nodes[hole], keys[hole] = head, there
+            bars[node] = here
+            for out in range(starts[node], starts[node + 1]):
+                head, there = heads[np.uint64(out)], here + lengths[np.uint64(out)]
+                if there < distances[head]:
+                    distances[head], arrivals[head] = there, out
+                    if there < bars[head]:
+                        size += 1
+                        hole, bars[head] = size, there
+                        while hole > 1 and keys[np.uint64(hole >> 1)] > there:
+                            nodes[np.uint64(hole)] = nodes[np.uint64(hole >> 1)]
+                            keys[np.uint64(hole)] = keys[np.uint64(hole >> 1)]
+                            hole >>= 1
+                        nodes[hole], keys[hole] = head, there
     return popped
 
 
