@@ -10,6 +10,7 @@ from pathlib import Path
 
 from benchmarks import (
     against,
+    assignment,
     compiling,
     equilibrium,
     instances,
@@ -27,6 +28,7 @@ USUAL = {
     "random": random_bilevel.against_scip,
     "tunisia": tunisia.against_both,
     "equilibrium": equilibrium.against_aequilibrae,
+    "assignment": assignment.against_tap_b,
     "large": tunisia.ten_times_the_size,
     "variants": tunisia.variants,
     "roads": tunisia.roads,
