@@ -19,6 +19,7 @@ from ndplang.traffic.trees import Trees
 
 _ROUNDING, _NEAR_ROUNDING = 1e-15, 1e-13  # as shares of all that the trips pay
 _PATIENCE, _PATIENCE_NEAR_ROUNDING = 60, 4  # rounds without progress
+_DEAREST = 1e250
 _UNSEEN = 40  # a logit route that is this many times the dispersion dearer has a share under 1e-17
 
 # Work is counted, never timed, so that the same input always takes the same course. The unit is
@@ -134,7 +135,9 @@ class Assignment:
             self._balance(lengths, found.error, clock.tick)
 
     def _open_prices(self, terms: Terms) -> Floats:
-        return terms.costs.prices(self.loads, self.flows) + terms.barriers
+        """Only a closed lane's is infinite, even if old flows overflow a capacity that has gone."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.fmin(terms.costs.prices(self.loads, self.flows), _DEAREST) + terms.barriers
 
     def _balance(self, lengths: Floats, error: float, tick: Tick) -> None:
         tick()

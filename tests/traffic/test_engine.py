@@ -132,6 +132,17 @@ def test_braess_by_hand(compiled):
     assert assignment.cover_prices() == pytest.approx([30, 53, 53, 30, 23], rel=1e-14)
 
 
+@both
+def test_a_used_link_may_close_with_next_to_no_capacity(compiled):
+    classes, loads, costs = braess()
+    assignment = Assignment(classes, loads, compiled=compiled)
+    list(assignment.rounds(costs, Clock()))
+    shut = braess(closed=[4]).costs
+    shut.capacity[4], shut.power[4] = 1e-300, 4
+    list(assignment.rounds(shut, Clock()))
+    assert assignment.flows == pytest.approx([3, 3, 3, 3, 0], rel=1e-14)
+
+
 def test_cheapest_agrees_with_every_path():
     for seed in range(20):
         rng = np.random.default_rng(seed)
