@@ -6,6 +6,7 @@ import numpy as np
 
 from ndplang.answers.answer import WorstCase
 from ndplang.answers.values import finite_or_none, named_values
+from ndplang.core import tolerances
 from ndplang.core.affine import Affine
 from ndplang.core.algebra import Algebra
 from ndplang.core.arrays import Floats
@@ -16,8 +17,6 @@ from ndplang.errors import NdpError, listed
 from ndplang.rewrites.chain import lower
 from ndplang.rewrites.fixed_leader import followers_alone, own_objective, paid_curves
 from ndplang.solver import driver
-
-_BROKEN = 1e-6
 
 
 def find_worst_case(algebra: Algebra, atoms: Floats, gap: float, clock: Clock) -> WorstCase:
@@ -90,5 +89,6 @@ def _breakable_rows(algebra: Algebra, atoms: Floats, clock: Clock) -> tuple[list
 def _exceeds(algebra: Algebra, expression: Affine, atoms: Floats, limit: float) -> bool:
     """The leader's part is the same as at the answer, so only the followers' can be in error."""
     own = expression.only(algebra.atom_levels[expression.columns] != LEADER)
-    size = np.abs(own.weights) @ np.maximum(np.abs(atoms[own.columns]), 1e-2) + 1e-7 * abs(limit)
-    return bool(expression.at(atoms)[0] - limit > _BROKEN * size)
+    sizes = np.maximum(np.abs(atoms[own.columns]), tolerances.SMALLEST_SIZE)
+    size = np.abs(own.weights) @ sizes + tolerances.LIMIT_SHARE * abs(limit)
+    return bool(expression.at(atoms)[0] - limit > tolerances.VERIFY * size)

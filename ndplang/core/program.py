@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
+from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, Ints, Mask, Matrix, shifted
 from ndplang.core.curves import Curves
 from ndplang.core.names import Names
@@ -228,11 +229,11 @@ def tidy_bounds(lower: Floats, upper: Floats, integer: Mask | None = None) -> tu
     """Huge bounds made infinite, and those of integer columns rounded inwards."""
     lower = np.where(lower <= -INFINITE, -np.inf, lower)
     upper = np.where(upper >= INFINITE, np.inf, upper)
-    # Bounds such as 0.1 + 0.2 and 0.3 cross by rounding alone.
     crossed = np.flatnonzero(lower > upper)
-    crossed = crossed[lower[crossed] - upper[crossed] <= 1e-14 * np.abs(upper[crossed])]
+    rounding = tolerances.CROSSED_BOUNDS * np.abs(upper[crossed])
+    crossed = crossed[lower[crossed] - upper[crossed] <= rounding]
     lower[crossed] = upper[crossed]
     if integer is not None:
-        lower[integer] = np.ceil(lower[integer] - 1e-9)
-        upper[integer] = np.floor(upper[integer] + 1e-9)
+        lower[integer] = np.ceil(lower[integer] - tolerances.NEARLY_WHOLE)
+        upper[integer] = np.floor(upper[integer] + tolerances.NEARLY_WHOLE)
     return lower + 0.0, upper + 0.0

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ndplang.core import tolerances
 from ndplang.core.affine import Affine
 from ndplang.core.arrays import Floats, Ints, Mask, group_any, group_max, group_min
 from ndplang.core.curves import congestion
@@ -106,7 +107,7 @@ class Pieces:
         """The change of slope at the start of each piece. Rounding error is no bend."""
         before = np.roll(self.slopes, 1)
         change = self.slopes - before
-        real = np.abs(change) > 1e-12 * (np.abs(self.slopes) + np.abs(before))
+        real = np.abs(change) > tolerances.EQUAL_COSTS * (np.abs(self.slopes) + np.abs(before))
         return np.where(real & ~self.opens, change, 0.0)
 
     def at(self, z: Floats) -> Floats:
@@ -164,13 +165,12 @@ class Congestion(Term):
     def at(self, values: Floats) -> Floats:
         x, c = self.arguments.at(values).reshape(-1, 2).T
         # A hair of flow on a closed link is rounding error, not an infinite cost.
-        return congestion(
-            np.where((c <= 0) & (x < 1e-7 * max(1.0, x.max())), 0.0, x), c, self.powers
-        )
+        is_stray = (c <= 0) & (x < tolerances.STRAY_FLOW * max(1.0, x.max()))
+        return congestion(np.where(is_stray, 0.0, x), c, self.powers)
 
     def steepness(self, values: Floats) -> Floats:
         x, c = self.arguments.at(values).reshape(-1, 2).T
-        slopes = (self.powers + 1) * self.at(values) / np.maximum(np.maximum(x, c), 1e-300)
+        slopes = (self.powers + 1) * self.at(values) / np.maximum(np.maximum(x, c), tolerances.TINY)
         return np.nan_to_num(slopes, posinf=0.0)
 
     def monotony(self) -> tuple[Mask, Mask]:

@@ -1,4 +1,4 @@
-"""Every tolerance of the solver, with its reason. They apply to scaled programs."""
+"""Every tolerance, with its reason. They apply to scaled programs, unless a section says not."""
 
 # Floating point
 TINY = 1e-300  # guards a division or a product against zero, and changes no other number
@@ -7,6 +7,19 @@ CANCELLED = 1e-15  # a sum this small against its parts is zero, as in 0.1 + 0.2
 ROUNDING = 1e-13  # the relative error that a long sum or a small linear solve may gather
 SINGULAR = 1e-12  # a singular value this small against the largest is zero
 EXACT_WHOLE = 1e15  # below this, floats hold every whole number, and add them exactly
+
+# Models before scaling, in the user's units
+CROSSED_BOUNDS = 1e-14  # of a bound: 0.1 + 0.2 and 0.3 cross by this little, and are one value
+EQUAL_LENGTHS = 1e-10  # of a route's length: sums in another order round differently
+NEGATIVE_ARGUMENT = 1e-8  # a proven bound this little under zero is the proof's own margin
+STRAY_FLOW = 1e-7  # of a term's largest flow: this much on a closed link costs nothing
+SMALLEST_WRITTEN = 1e-9  # other solvers drop a smaller entry of a file, some with a warning
+SMALLEST_SIZE = 1e-2  # a smaller value counts as this in a row's size, so noise breaks no row
+LIMIT_SHARE = 1e-7  # of a limit that counts in its row's size: it is exact but for rounding
+
+# Scaling
+NO_WEIGHT = 1e-9  # stands for the weight of an empty row or column, which a mean divides by
+UNITS_AT_REST = 0.05  # in powers of two: units are rounded to whole ones, so the fit can stop
 
 # Linear programs
 LP = 1e-9  # of feasibility and optimality; a hundredth of the check's, so LP points pass it
@@ -60,6 +73,14 @@ VERIFY = 1e-6  # of a row on the model's own formulas: what other solvers promis
 FRESH_GAP = 1e-8  # for the solves with which `verify` judges, well inside its own tolerance
 IMPROVEMENT = 1e-11  # of the terms that change: a smaller gain is not worth a check
 EQUAL_COSTS = 1e-12  # sums that agree this closely differ by rounding alone, and are a tie
+
+# Local search, over a box scaled to [0, 1]. It proves nothing, so these only trade time for value.
+LOCAL_GAIN = 1e-9  # of the value: a smaller gain may be a response's own error
+SMALLEST_VALUE = 1e-9  # values are divided by the one at the start, which may be zero
+DIFFERENCE_STEP = 1e-5  # of a finite difference: long enough to stand clear of a response's error
+DESCENT_GAIN = 1e-8  # of the value at the start: quasi-Newton steps stop once they gain less
+AXIS_GAIN = 1e-7  # of the value: a pass along the axes that gains less shortens the step
+SHORTEST_STEP = 1e-6  # along an axis: a shorter one moves the value far less than a usual gap
 
 # Curves and traffic
 

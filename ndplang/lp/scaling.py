@@ -103,8 +103,8 @@ def _units(program: Program) -> tuple[Floats, Floats]:
     real = np.isfinite(values) & (values != 0)
     rows, columns, weights = rows[real], columns[real], weights[real]
     sizes, row_count = np.log2(np.abs(values[real])), height + len(program.level_names) + width
-    row_weights = np.maximum(group_sum(rows, weights, row_count), 1e-9)
-    column_weights = np.maximum(group_sum(columns, weights, width + 1), 1e-9)
+    row_weights = np.maximum(group_sum(rows, weights, row_count), tolerances.NO_WEIGHT)
+    column_weights = np.maximum(group_sum(columns, weights, width + 1), tolerances.NO_WEIGHT)
 
     def fit_rows(column_logs: Floats) -> Floats:
         return group_sum(rows, weights * (sizes + column_logs[columns]), row_count) / row_weights
@@ -116,9 +116,10 @@ def _units(program: Program) -> tuple[Floats, Floats]:
             / column_weights
         )
         change, column_logs = np.abs(fitted - column_logs).max(), fitted
-        if change < 0.05:
+        if change < tolerances.UNITS_AT_REST:
             break
-    column_logs = np.where(column_weights > 1e-9, np.round(column_logs - column_logs[-1]), 0.0)
+    is_fitted = column_weights > tolerances.NO_WEIGHT
+    column_logs = np.where(is_fitted, np.round(column_logs - column_logs[-1]), 0.0)
     row_logs = np.where(
         is_mixed | np.isinf(finest_step),
         fit_rows(column_logs)[:height],

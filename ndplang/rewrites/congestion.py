@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ndplang.core import tolerances
 from ndplang.core.algebra import Algebra
 from ndplang.core.arrays import Mask, first
 from ndplang.core.program import LEADER
@@ -31,7 +32,7 @@ def require_non_negative(algebra: Algebra) -> None:
         level = max(LEADER, int(algebra.atom_levels[term.atoms].max()))
         doubtful = (low[::2] < 0) | (low[1::2] < 0)
         low = np.maximum(low, Ranges(algebra, level).of(term, doubtful, exact=True)[0])
-        if (argument := first(low < -1e-8)) is not None:
+        if (argument := first(low < -tolerances.NEGATIVE_ARGUMENT)) is not None:
             raise ModelError(
                 f"an argument of {term.family.element(argument // 2)} may be negative",
                 term.family.span,

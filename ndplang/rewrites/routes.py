@@ -11,11 +11,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ndplang import limits
+from ndplang.core import tolerances
 from ndplang.core.algebra import Flow, RouteRule
 from ndplang.core.arrays import NO_INTS, Floats, Ints, combine, entry_rows, first, group_sum
 from ndplang.rewrites.route_counts import outward_paths, paths_within
 
-_TIE = 1 + 1e-10  # lengths this close are equal: sums in another order round differently
+_TIE = 1 + tolerances.EQUAL_LENGTHS
 _ADVICE = "lower `shortest` or `detour`, or drop the `routes` line (a grid has countless ties)"
 
 Pair = tuple[int, int]

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ndplang.core import tolerances
 from ndplang.core.intervals import activity_range
 from ndplang.core.names import Names
 from ndplang.core.program import Program
@@ -52,7 +53,7 @@ def _with_tangents(program: Program, pieces: int) -> Program:
     order = np.argsort(curves.columns)
     names, levels = program.names.take(curves.columns[order]), program.level[curves.columns[order]]
     rows, limits = curves.tangents(np.tile(order, pieces), ratios[order].T.ravel())
-    rows.data[np.abs(rows.data) < 1e-9] = 0  # readers drop these, some with a warning
+    rows.data[np.abs(rows.data) < tolerances.SMALLEST_WRITTEN] = 0
     rows.eliminate_zeros()
     every = sum((names.tagged(f"tangent{k + 1}") for k in range(pieces)), Names())
     program = program.plus_rows(rows, limits, np.inf, every, np.tile(levels, pieces))

@@ -10,6 +10,7 @@ from ndplang.solver.responder import Responder
 
 _STARTS = 4  # beyond the ideal's, when being thorough
 _MOST_TRIALS = 1500  # from each start
+_HIGHEST = 1e3  # times the value at the start: SLSQP needs a finite one where there is no response
 
 
 class _Landscape:
@@ -33,7 +34,7 @@ class _Landscape:
         if (answer := responder.estimate(point)) is None:
             return np.inf
         value = float(responder.program.cost @ answer)
-        is_better = self.best is None or value < self.best[0] - 1e-9 * abs(value)
+        is_better = self.best is None or value < self.best[0] - tolerances.LOCAL_GAIN * abs(value)
         if (
             is_better
             and row_violations(responder.program, answer).max(initial=0) <= tolerances.CHECK
@@ -53,9 +54,10 @@ class _Landscape:
         """Quasi-Newton steps within the rows that hold only these columns."""
         from scipy.optimize import LinearConstraint, minimize
 
-        program, unit = self.responder.program, max(abs(at_start := self.value(start)), 1e-9)
+        program, at_start = self.responder.program, self.value(start)
         if np.isinf(at_start):
             return
+        unit = max(abs(at_start), tolerances.SMALLEST_VALUE)
         others = np.ones(program.width)
         others[self.responder.deciding] = 0
         rows = np.flatnonzero((program.row_level == LEADER) & ~program.rows_holding(others))
@@ -75,12 +77,12 @@ class _Landscape:
         ]
         options = {
             "maxiter": max(5, _MOST_TRIALS // (2 * len(start) + 2)),
-            "ftol": 1e-8,
-            "eps": 1e-5,
+            "ftol": tolerances.DESCENT_GAIN,
+            "eps": tolerances.DIFFERENCE_STEP,
         }
         bounds = [(0, 1)] * len(start)
         minimize(
-            lambda at: min(self.value(at) / unit, 1e3),
+            lambda at: min(self.value(at) / unit, _HIGHEST),
             start,
             method="SLSQP",
             bounds=bounds,
@@ -91,12 +93,12 @@ class _Landscape:
     def polish(self) -> None:
         """Steps along each axis, which get past the kinks that stop a gradient."""
         step, stop = 0.05, self.trials + _MOST_TRIALS
-        while self.best and step > 1e-6 and self.trials < stop:
+        while self.best and step > tolerances.SHORTEST_STEP and self.trials < stop:
             before = self.best[0]
             for move in np.vstack([np.eye(len(self.low)), -np.eye(len(self.low))]) * step:
                 if ((place := (self.best[1] + move).clip(0, 1)) != self.best[1]).any():
                     self.value(place)
-            step /= 1 if self.best[0] < before - 1e-7 * abs(before) else 4
+            step /= 1 if self.best[0] < before - tolerances.AXIS_GAIN * abs(before) else 4
 
 
 def search_locally(responder: Responder, point: Floats, columns: Ints, *, thorough: bool) -> None:
