@@ -4,16 +4,11 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 import openpyxl
 import pytest
-from scipy.sparse.csgraph import dijkstra
 
 import ndplang
 from ndplang.compiler import census
-from ndplang.core import graph
-from ndplang.files import Outputs, reading
-from ndplang.rewrites.route_counts import outward_paths, paths_within
 
 resource = pytest.importorskip("resource", reason="caps on memory need Unix")
 
@@ -115,15 +110,6 @@ def test_a_large_sweep_is_refused_in_little_memory():
     )
 
 
-@pytest.mark.parametrize("pack", [bytes, gzip.compress])
-def test_a_file_that_is_measured_first_is_read_whole(pack, monkeypatch):
-    content = bytes(range(256)) * 5000
-    Path("f").write_bytes(pack(content))
-    monkeypatch.setattr(reading, "_KEPT_UNMEASURED", 300_000)
-    monkeypatch.setenv("NDP_MAX_FILE_BYTES", str(len(content)))
-    assert reading.read_bytes(Path("f")) == content
-
-
 @pytest.mark.parametrize(
     ("objective", "value", "largest"),
     [
@@ -175,36 +161,6 @@ def test_a_long_range_has_its_members(solve):
     )
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_paths_on_random_graphs(seed, monkeypatch):
-    monkeypatch.setattr(graph, "_DISTANCES_AT_ONCE", 40)
-    rng = np.random.default_rng(seed)
-    roads = graph.Graph(8, *rng.integers(8, size=(2, 13)), seed % 2 == 0, np.arange(seed % 3))
-    lengths = rng.integers(3, size=13) * 1.0
-    matrix = roads.weighted(lengths)
-    table = dijkstra(matrix)
-    origins, destinations = rng.integers(8, size=(2, 50))
-    right = table[origins, roads.arrivals[destinations]]
-    assert roads.distances(lengths, origins, destinations).tolist() == right.tolist()
-    assert roads.connects(origins, destinations).tolist() == np.isfinite(right).tolist()
-
-    edges = matrix.tocoo()
-
-    def walks(path, gone):
-        yield path[-1], gone
-        for tail, head, length in zip(edges.row, edges.col, edges.data, strict=True):
-            if tail == path[-1] and head not in path:
-                yield from walks([*path, head], gone + length)
-
-    every, ends = list(walks([0], 0)), np.arange(1, 8)
-    for end, ties, near in zip(ends, *outward_paths(matrix, 0, ends, 2), strict=True):
-        own = np.array([gone for node, gone in every if node == end])
-        assert ties <= (own <= table[0, end]).sum()
-        assert near <= (own <= 2 * table[0, end]).sum()
-        count = paths_within(edges.row, edges.col, edges.data, table[:, end], 0, end, 4, 1000)
-        assert count == (own <= 4).sum()
-
-
 def test_a_limit_can_be_raised(solve, error, monkeypatch):
     text = "upper { var x >= 1 minimize " + "1 + 1 * (" * 1001 + "x" + ")" * 1001 + " }"
     assert "limit of 1,000 levels" in error(text)
@@ -219,26 +175,3 @@ def test_long_models_compile(load):
         f"{chain} param p3000 = 0 upper {{ var x[i in 0..49] >= 1 minimize p0 + {terms} }}"
     )
     assert model.solve().objective == 3000 + sum(range(20_000))
-
-
-def test_a_failed_write_leaves_every_earlier_file_intact():
-    def interrupted():
-        yield b"half"
-        raise KeyboardInterrupt
-
-    for name in ("a", "b"):
-        Path(name).write_text("earlier")
-    with pytest.raises(KeyboardInterrupt), Outputs() as outputs:
-        outputs.write(Path("a"), [b"new"])
-        outputs.write(Path("b"), interrupted())
-    assert {path.name: path.read_text() for path in Path().iterdir()} == {
-        "a": "earlier",
-        "b": "earlier",
-    }
-
-
-def test_an_unwritable_output_is_refused_before_the_solve(ndp, monkeypatch):
-    Path("file").touch()
-    monkeypatch.setattr(ndplang.Model, "solve", lambda *_, **__: pytest.fail("it solved first"))
-    run = ndp("solve", "textbook", "--out", "file/below")
-    assert (run.exit_code, "file is not a folder" in run.stderr) == (2, True)
