@@ -21,7 +21,7 @@ class Appraisal(NamedTuple):
 
 def _decisions(algebra: Algebra) -> np.ndarray:
     declared = [
-        o.value for o in algebra.outputs if o.keyword == "var" and not isinstance(o.value, Affine)
+        o.value for o in algebra.outputs if o.keyword == "var" and isinstance(o.value, np.ndarray)
     ]
     atoms = np.concatenate([np.arange(0), *declared])
     return np.asarray(atoms[algebra.atom_levels[atoms] == LEADER])

@@ -92,7 +92,8 @@ class _OurResult(Solution):
             if stated is not None and not math.isclose(
                 stated, true, rel_tol=10 * tolerance, abs_tol=10 * tolerance
             ):
-                yield f"{what} is stated as {stated:.10g}, but comes to {true:.10g}"
+                truth = "is undefined" if math.isnan(true) else f"comes to {true:.10g}"
+                yield f"{what} is stated as {stated:.10g}, but {truth}"
 
 
 def _spelled(element: Element) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ndplang import limits
 from ndplang.compiler.evaluator import Evaluator
-from ndplang.compiler.outline import outline, uses
+from ndplang.compiler.outline import needed_lets, outline, uses
 from ndplang.compiler.settings import setting_errors
 from ndplang.compiler.statements import StatementCompiler
 from ndplang.core.algebra import Algebra, Constraint, Output, Variable
@@ -24,11 +24,12 @@ def compile_document(
     document: Document, folder: Path, params: Mapping[str, object], tables: Mapping[str, Any]
 ) -> Algebra:
     errors: list[NdpError] = []
-    level_names, declared, _, order = outline(document, errors)
+    level_names, declared, statements, order = outline(document, errors)
     raise_together(setting_errors(declared, params, tables))
 
     algebra = Algebra()
-    compiler = StatementCompiler(Evaluator(algebra, declared), level_names, folder, params, tables)
+    evaluator, needed = Evaluator(algebra, declared), needed_lets(statements, declared)
+    compiler = StatementCompiler(evaluator, level_names, needed, folder, params, tables)
     failures: dict[Statement, NdpError | None] = {}
     with _room_to_recurse(), np.errstate(all="ignore"):
         for statement in order:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ndplang.compiler import piecewise_linear, smooth
+from ndplang.compiler import operations, piecewise_linear, smooth
 from ndplang.compiler.arithmetic import Quantity, require_defined, total
 from ndplang.compiler.frames import Frame
 from ndplang.compiler.sets import Set
@@ -29,16 +29,6 @@ def _of_data(
     return require_defined(result, call.span, frame, hint)
 
 
-def _round(numbers: Floats) -> Floats:
-    """Halves go away from zero, as in a spreadsheet."""
-    whole = np.trunc(numbers)
-    return np.where(np.abs(numbers - whole) >= 0.5, whole + np.sign(numbers), whole)
-
-
-def _log(numbers: Floats) -> Floats:
-    return np.log(np.where(numbers > 0, numbers, np.nan))
-
-
 def _count(evaluator: Evaluator, call: tree.Call, frame: Frame) -> Quantity:
     argument = call.only_argument()
     owners: Ints | None
@@ -52,7 +42,7 @@ def _count(evaluator: Evaluator, call: tree.Call, frame: Frame) -> Quantity:
     return np.bincount(owners, minlength=frame.size).astype(float)
 
 
-def _sum(evaluator: Evaluator, call: tree.Call, frame: Frame) -> Quantity:
+def require_term_first(evaluator: Evaluator, call: tree.Call, frame: Frame) -> None:
     if len(call.items) == 2 and isinstance(over := call.items[0], tree.Name | tree.Member):
         name = over if isinstance(over, tree.Name) else over.items[-1]
         if (
@@ -64,6 +54,10 @@ def _sum(evaluator: Evaluator, call: tree.Call, frame: Frame) -> Quantity:
                 over.span,
                 help=f"write `sum(... for a in {name.span.text})`",
             )
+
+
+def _sum(evaluator: Evaluator, call: tree.Call, frame: Frame) -> Quantity:
+    require_term_first(evaluator, call, frame)
     parts: list[Quantity] = []
     for item in call.items:
         body, inner, owners = evaluator.spread(item, frame)
@@ -85,8 +79,8 @@ FUNCTIONS: dict[str, Callable[[Evaluator, tree.Call, Frame], Quantity]] = {
     "count": _count,
     "sqrt": partial(_of_data, np.sqrt),
     "exp": partial(_of_data, np.exp),
-    "log": partial(_of_data, _log),
+    "log": partial(_of_data, operations.log),
     "floor": partial(_of_data, np.floor),
     "ceil": partial(_of_data, np.ceil),
-    "round": partial(_of_data, _round),
+    "round": partial(_of_data, operations.round_half_away),
 }

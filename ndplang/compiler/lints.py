@@ -40,7 +40,7 @@ def _unused_variables(declared: Algebra) -> Iterator[str]:
         if keyword == "var"
         and family.name
         and family.size
-        and not isinstance(atoms, Affine)
+        and isinstance(atoms, np.ndarray)
         and not used[atoms].any()
     ]
     for family in unused[:10]:

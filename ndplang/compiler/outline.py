@@ -3,7 +3,7 @@
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
-from ndplang.errors import ModelError, NdpError, Span
+from ndplang.errors import ModelError, NdpError, Span, listed
 from ndplang.syntax.tree import Block, Document, Statement
 
 OBJECTIVES = ("minimize", "maximize")
@@ -81,6 +81,32 @@ def _block_errors(document: Document, blocks: list[Block]) -> list[NdpError]:
 def uses(statement: Statement, declared: dict[str, Statement]) -> list[Statement]:
     used = (declared[name] for name in sorted(statement.free_names()) if name in declared)
     return [other for other in used if other.keyword != "subject to"]
+
+
+def needed_lets(
+    statements: list[Statement], declared: dict[str, Statement]
+) -> dict[Statement, Statement]:
+    """The `let`s that are not only reported, each with its user on a shortest way to the model."""
+    users: dict[Statement, Statement] = {}
+    reached = [statement for statement in statements if statement.keyword != "let"]
+    for user in reached:  # which grows
+        for used in uses(user, declared):
+            if used.keyword == "let" and used not in users:
+                users[used] = user
+                reached.append(used)
+    return users
+
+
+def why_needed(let: Statement, users: dict[Statement, Statement]) -> str:
+    between, user = [], users[let]
+    while user in users:
+        between.append(f'"{user.place.text}"')
+        user = users[user]
+    kind = "constraint" if user.keyword == "subject to" else user.keyword
+    who = "the objective" if kind in OBJECTIVES else f"the {kind}"
+    who += f' "{user.name.text}"' if user.name else ""
+    through = f", through {listed(between[::-1])}" if between else ""
+    return f'{who} on line {user.place.line} uses "{let.place.text}"{through}'
 
 
 def _order(

@@ -79,14 +79,18 @@ def _renumbered(kept: Mask) -> Ints:
     return np.cumsum(kept) - 1
 
 
-def piecewise(evaluator: Evaluator, call: tree.Call, frame: Frame) -> Quantity:
+def _require_points(call: tree.Call) -> None:
     if len(call.items) < 2:
         hint = "write piecewise(z, (0, 0), (10, 5), (20, 6))"
         raise ModelError("piecewise needs an argument and points", call.span, help=hint)
+
+
+def piecewise(evaluator: Evaluator, call: tree.Call, frame: Frame) -> Quantity:
+    _require_points(call)
     z = evaluator.affine(call.items[0], frame).collected()
     if (row := first(np.isinf(z.constant))) is not None:
         raise frame.error("the argument of piecewise is infinite", row, call.items[0].span)
-    owners, x, y = _points(evaluator, call, frame)
+    owners, x, y = points_of(evaluator, call, frame)
     lone = np.bincount(owners, minlength=frame.size) == 1
     constant = group_sum(owners, y * lone[owners], frame.size)
 
@@ -104,8 +108,9 @@ def piecewise(evaluator: Evaluator, call: tree.Call, frame: Frame) -> Quantity:
     return as_affine(constant) + term
 
 
-def _points(evaluator: Evaluator, call: tree.Call, frame: Frame) -> tuple[Ints, Floats, Floats]:
+def points_of(evaluator: Evaluator, call: tree.Call, frame: Frame) -> tuple[Ints, Floats, Floats]:
     """The distinct points of each element, in order of x."""
+    _require_points(call)
     spread = [evaluator.spread(item, frame) for item in call.items[1:]]
     coordinates = []
     for body, inner, _ in spread:

@@ -14,8 +14,9 @@ from ndplang.compiler.sets import KeyIndex, Set
 from ndplang.compiler.values import Cells, Labels, Members, Value, flattened, key_codes
 from ndplang.core.affine import Affine
 from ndplang.core.arrays import Ints, first
+from ndplang.core.formula import Formula
 from ndplang.core.names import Family
-from ndplang.errors import ModelError, NdpError, counted, suggest
+from ndplang.errors import ModelError, NdpError, Span, counted, suggest
 from ndplang.syntax import tree
 
 if TYPE_CHECKING:
@@ -35,16 +36,29 @@ class Definition:
     """A param, variable, flow or let: a value for each element of its family."""
 
     family: Family
-    value: Value | None  # None for a variable, whose atoms follow on from `first_atom`
+    value: Value | Formula | None  # None for a variable, whose atoms follow on from `first_atom`
     first_atom: int = 0
 
     @cached_property
     def index(self) -> KeyIndex:
         return KeyIndex(self.family.keys, self.family.size)
 
-    def at(self, positions: Ints) -> Value:
+    @property
+    def varies(self) -> bool:
+        """Whether it is known only with an answer."""
+        if isinstance(self.value, Affine):
+            return len(self.value.columns) > 0
+        return self.value is None or isinstance(self.value, Formula)
+
+    def at(self, positions: Ints, use: Span) -> Value:
         if self.value is None:
             return Affine.of_columns(positions + self.first_atom)
+        if isinstance(self.value, Formula):
+            raise ModelError(
+                f'this must be data, but "{self.family.name}" is worked out after solving',
+                use,
+                help="indexes, sets and subscripts are settled before solving; use a conditional",
+            )
         return self.value[positions]
 
 
@@ -76,6 +90,18 @@ def name(evaluator: Evaluator, node: tree.Name, frame: Frame) -> Value:
         return bound
     if node.text in CONSTANTS and node.text not in evaluator.declared:
         return np.full(frame.size, CONSTANTS[node.text])
+    definition, positions = _locate_name(evaluator, node, frame)
+    return definition.at(positions, node.span)
+
+
+def subscript(evaluator: Evaluator, node: tree.Subscript, frame: Frame) -> Value:
+    definition, positions = locate(evaluator, node, frame)
+    if isinstance(definition, Set):
+        return Members(definition, positions)
+    return definition.at(positions, node.span)
+
+
+def _locate_name(evaluator: Evaluator, node: tree.Name, frame: Frame) -> tuple[Definition, Ints]:
     definition = _definition(evaluator, node, frame)
     if isinstance(definition, Set):
         raise ModelError(
@@ -86,10 +112,15 @@ def name(evaluator: Evaluator, node: tree.Name, frame: Frame) -> Value:
     if definition.family.keys:
         hint = f"write {_usage(evaluator, node.text)}"
         raise ModelError(f'"{node.text}" needs a subscript', node.span, help=hint)
-    return definition.at(np.zeros(frame.size, dtype=int))
+    return definition, np.zeros(frame.size, dtype=int)
 
 
-def subscript(evaluator: Evaluator, node: tree.Subscript, frame: Frame) -> Value:
+def locate(
+    evaluator: Evaluator, node: tree.Name | tree.Subscript, frame: Frame
+) -> tuple[Definition | Set, Ints]:
+    """What a reference is to, and which of its elements for each row."""
+    if isinstance(node, tree.Name):
+        return _locate_name(evaluator, node, frame)
     name = node.name.text
     if name in frame.names:
         hint = f"read a column with a dot, as in {name}.length"
@@ -115,9 +146,7 @@ def subscript(evaluator: Evaluator, node: tree.Subscript, frame: Frame) -> Value
                 raise evaluator.label_error(leaf, row, f"is not in {name}", item, frame, hint)
         labels = ", ".join(str(frame.pool.labels[key[row]]) for key in keys)
         raise frame.error(f"there is no {name}[{labels}]", row, node.span, help=hint)
-    return (
-        Members(definition, positions) if isinstance(definition, Set) else definition.at(positions)
-    )
+    return definition, positions
 
 
 def cells(evaluator: Evaluator, node: tree.Column, frame: Frame) -> Cells:

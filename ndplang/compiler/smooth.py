@@ -21,13 +21,17 @@ if TYPE_CHECKING:
     from ndplang.compiler.evaluator import Evaluator
 
 
-def congestion_of(evaluator: Evaluator, call: tree.Call, frame: Frame) -> Quantity:
+def require_three_arguments(call: tree.Call) -> None:
     if len(call.items) != 3:
         raise ModelError(
             "congestion takes three arguments",
             call.span,
             help="write congestion(flow, capacity, power)",
         )
+
+
+def congestion_of(evaluator: Evaluator, call: tree.Call, frame: Frame) -> Quantity:
+    require_three_arguments(call)
     x, c = (evaluator.affine(item, frame).collected() for item in call.items[:2])
     powers = evaluator.finite(call.items[2], frame)
     negatives = [~part.has_variables() & (part.constant < 0) for part in (x, c)]

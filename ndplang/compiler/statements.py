@@ -1,6 +1,7 @@
 """Compile each kind of statement."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,10 @@ import numpy as np
 
 from ndplang.compiler.evaluator import Evaluator
 from ndplang.compiler.flows import compile_flow
+from ndplang.compiler.formulas import FormulaCompiler
 from ndplang.compiler.frames import Frame
 from ndplang.compiler.generators import expand
+from ndplang.compiler.outline import why_needed
 from ndplang.compiler.references import Definition
 from ndplang.compiler.sets import Sheet, rows_of
 from ndplang.compiler.settings import setting_value
@@ -19,7 +22,7 @@ from ndplang.core.algebra import Constraint, Level, Output
 from ndplang.core.arrays import Floats, Ints, first
 from ndplang.core.names import Family
 from ndplang.core.program import INFINITE, LEADER
-from ndplang.errors import ModelError, Span
+from ndplang.errors import DataError, ModelError, NdpError, Span
 from ndplang.syntax import tree
 from ndplang.syntax.parser import quoted_texts
 from ndplang.syntax.tree import Expression, Statement
@@ -31,6 +34,7 @@ class StatementCompiler:
         self,
         evaluator: Evaluator,
         level_names: list[str],
+        needed_lets: dict[Statement, Statement],
         folder: Path,
         params: Mapping[str, object],
         tables: Mapping[str, Any],
@@ -38,6 +42,7 @@ class StatementCompiler:
         self.evaluator, self.algebra = evaluator, evaluator.algebra
         self.level_names, self.folder = level_names, folder
         self.params, self.tables = params, tables
+        self.needed_lets, self.formulas = needed_lets, FormulaCompiler(evaluator)
         self.levels: dict[int, Level] = {}
         self.networks = gmns.Networks(self.algebra.notes, self.algebra.inputs)
 
@@ -158,9 +163,24 @@ class StatementCompiler:
         return atoms
 
     def _let(self, statement: Statement, frame: Frame, family: Family) -> None:
-        value = _collected(self.evaluator.affine(_body(statement), frame), statement, frame)
+        value = (
+            self._needed_let(statement, frame)
+            if statement in self.needed_lets
+            else self.formulas.compile(_body(statement), frame)
+        )
         self.evaluator.definitions[family.name] = Definition(family, value)
         self.algebra.outputs.append(Output(family, "let", statement.level, frame.headers(), value))
+
+    def _needed_let(self, statement: Statement, frame: Frame) -> Affine:
+        try:
+            return _collected(self.evaluator.affine(_body(statement), frame), statement, frame)
+        except (ModelError, DataError) as error:
+            with suppress(NdpError):  # or else it is wrong whatever uses it
+                self.formulas.compile(_body(statement), frame)
+                why = why_needed(statement, self.needed_lets)
+                note = f"a `let` that is only reported may be any formula, but {why}"
+                error.help = "\nhelp: ".join(filter(None, [error.help, note]))
+            raise
 
     def _constraint(self, statement: Statement, frame: Frame, family: Family) -> None:
         comparison = _require_comparison(_body(statement))

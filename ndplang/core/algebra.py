@@ -15,6 +15,7 @@ import numpy as np
 
 from ndplang.core.affine import Affine
 from ndplang.core.arrays import NO_INTS, Floats, Ints, Mask
+from ndplang.core.formula import Formula
 from ndplang.core.graph import Graph
 from ndplang.core.intervals import activity_range
 from ndplang.core.labels import LabelPool
@@ -99,10 +100,16 @@ class Output(NamedTuple):
     keyword: str
     level: int | None
     headers: tuple[str, ...]  # what each label of the index is
-    value: Affine | Ints  # an expression, or just the atoms of a variable
+    value: Affine | Formula | Ints  # an expression, or just the atoms of a variable
 
     def at(self, atoms: Floats) -> Floats:
-        return self.value.at(atoms) if isinstance(self.value, Affine) else atoms[self.value]
+        """NaN where it is undefined. Only the data's own `inf` stays infinite."""
+        if isinstance(self.value, np.ndarray):
+            return atoms[self.value]
+        with np.errstate(all="ignore"):
+            numbers = self.value.at(atoms)
+        is_given = isinstance(self.value, Affine) and np.isinf(self.value.constant)
+        return np.where(np.isfinite(numbers) | is_given, numbers, np.nan)
 
 
 @dataclass(eq=False)

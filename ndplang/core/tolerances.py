@@ -13,6 +13,7 @@ CROSSED_BOUNDS = 1e-14  # of a bound: 0.1 + 0.2 and 0.3 cross by this little, an
 EQUAL_LENGTHS = 1e-10  # of a route's length: sums in another order round differently
 NEGATIVE_ARGUMENT = 1e-8  # a proven bound this little under zero is the proof's own margin
 STRAY_FLOW = 1e-7  # of a term's largest flow: this much on a closed link costs nothing
+REPORTED_NOISE = 1e-9  # in a formula of an answer, 899.9999999999 meets a capacity of 900
 SMALLEST_WRITTEN = 1e-9  # other solvers drop a smaller entry of a file, some with a warning
 SMALLEST_SIZE = 1e-2  # a smaller value counts as this in a row's size, so noise breaks no row
 LIMIT_SHARE = 1e-7  # of a limit that counts in its row's size: it is exact but for rounding

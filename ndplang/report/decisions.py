@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from ndplang.core.affine import Affine
 from ndplang.core.algebra import Algebra, Output
 from ndplang.core.arrays import Floats
 from ndplang.core.program import LEADER
@@ -30,7 +29,7 @@ def decisions_of(
     rows: list[tuple[str, str, float]] = []
     views, non_zero, total = links_of(algebra, atoms), 0, 0
     for output in algebra.outputs:
-        if not isinstance(output.value, Affine):
+        if isinstance(output.value, np.ndarray):
             numbers, leaders = atoms[output.value], algebra.atom_levels[output.value] == LEADER
             chosen = np.flatnonzero(
                 leaders & (np.abs(numbers) > 1e-9 * np.abs(numbers).max(initial=0))

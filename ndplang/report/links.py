@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ndplang.compiler.sets import KeyIndex
-from ndplang.core.affine import Affine
 from ndplang.core.algebra import Algebra, Flow, Output
 from ndplang.core.arrays import Floats, Ints, Mask
 from ndplang.core.program import LEADER
@@ -57,7 +56,7 @@ class Links:
         for output, found in self._indexed(self.algebra.outputs) if not changes else ():
             body = output.value
             if (
-                isinstance(body, Affine)
+                not isinstance(body, np.ndarray)
                 and self.flow.level != LEADER
                 and (self.algebra.atom_levels[body.columns] == LEADER).all()
             ):

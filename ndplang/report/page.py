@@ -15,7 +15,6 @@ import numpy as np
 
 from ndplang.answers.answer import Answer
 from ndplang.answers.appraisal import Appraisal, cost_curve
-from ndplang.core.affine import Affine
 from ndplang.core.program import LEADER
 from ndplang.report import network_map
 from ndplang.report.charts import Series, chart
@@ -145,7 +144,7 @@ def _curves(links: Links) -> Iterator[tuple[str, Any]]:
                 )
 
 
-def _other_values(result: Answer) -> Iterator[tuple[str, float]]:
+def _other_values(result: Answer) -> Iterator[tuple[str, float | None]]:
     """What neither the decisions nor the links' table show."""
     algebra, atoms = result.model.algebra, result.atoms
     if atoms is None:
@@ -155,7 +154,7 @@ def _other_values(result: Answer) -> Iterator[tuple[str, float]]:
         if all(view.positions(output) is None for view in views):
             values = output.at(atoms)
             shown = (values != 0) | (not output.family.keys)
-            if not isinstance(output.value, Affine):
+            if isinstance(output.value, np.ndarray):
                 shown &= algebra.atom_levels[output.value] != LEADER
             for k in np.flatnonzero(shown)[:_MOST_OTHERS].tolist():
-                yield output.family.element(k), float(values[k])
+                yield output.family.element(k), None if np.isnan(values[k]) else float(values[k])

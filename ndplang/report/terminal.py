@@ -7,7 +7,6 @@ import numpy as np
 from ndplang.answers.answer import Answer, Judgement, WorstCase
 from ndplang.answers.compiled import Compiled
 from ndplang.answers.outline import Outline
-from ndplang.core.affine import Affine
 from ndplang.core.algebra import Algebra
 from ndplang.core.arrays import Floats
 from ndplang.core.program import LEADER
@@ -19,7 +18,9 @@ _MOST_OTHERS = 8
 
 
 def number(value: float | None) -> str:
-    return "none" if value is None else f"{value + 0.0:,.{7 if abs(value) < 1e6 else 10}g}"
+    if value is None or np.isnan(value):
+        return "none" if value is None else "undefined"
+    return f"{value + 0.0:,.{7 if abs(value) < 1e6 else 10}g}"
 
 
 def brief(value: float) -> str:
@@ -86,7 +87,7 @@ def _values(algebra: Algebra, atoms: Floats) -> list[str]:
     for output in (o for o in algebra.outputs if not (o.family.name and o.family.keys)):
         numbers = output.at(atoms)
         shown = (numbers != 0) | bool(output.family.name)
-        if not isinstance(output.value, Affine):
+        if isinstance(output.value, np.ndarray):
             shown &= algebra.atom_levels[output.value] != LEADER
         others += [
             (output.family.element(k), "", numbers[k])

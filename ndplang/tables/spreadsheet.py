@@ -11,7 +11,7 @@ from ndplang.core.labels import read_number, spell
 
 def _cell(value: object, keep_numbers: bool) -> object:
     if isinstance(value, float):
-        return spell(value + 0.0)
+        return "" if math.isnan(value) else spell(value + 0.0)
     if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
         is_number = keep_numbers and not math.isnan(read_number(value))
         return value if is_number else f"'{value}"  # or it would run as a formula
