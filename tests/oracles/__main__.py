@@ -1,4 +1,4 @@
-"""The solver against an oracle: python -m tests.oracles FAMILY COUNT [START] [--workers N]"""
+"""The solver against an oracle: python -m tests.oracles FAMILY COUNT [START] [--engine]"""
 
 import argparse
 import sys
@@ -16,15 +16,15 @@ def show(family, seed):
     print(f"# {', '.join(sorted(drawn.features))}\n{drawn.text}", end="")
 
 
-def compare(family, seed):
+def compare(family, engine, seed):
     drawn = case(family, seed)
-    return drawn, disagreements(drawn)
+    return drawn, disagreements(drawn, engine)
 
 
-def run(family, seeds, workers):
+def run(family, seeds, workers, engine):
     statuses, kinds, wrong, redraws = Counter(), Counter(), 0, 0
     with ProcessPoolExecutor(workers) as pool:
-        outcomes = (pool.map if workers > 1 else map)(partial(compare, family), seeds)
+        outcomes = (pool.map if workers > 1 else map)(partial(compare, family, engine), seeds)
         for seed, (drawn, faults) in zip(seeds, outcomes, strict=True):
             statuses[drawn.status] += 1
             redraws += len(drawn.redraws)
@@ -44,12 +44,13 @@ def main():
     parser.add_argument("count", type=int, nargs="?", default=40)
     parser.add_argument("start", type=int, nargs="?", default=0)
     parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--engine", action="store_true", help="treat tiny networks as large ones")
     parser.add_argument("--show", type=int, metavar="SEED", help="print one model and its truth")
     options = parser.parse_args()
     if options.show is not None:
         return show(options.family, options.show)
     seeds = range(options.start, options.start + options.count)
-    return int(run(options.family, seeds, options.workers) > 0)
+    return int(run(options.family, seeds, options.workers, options.engine) > 0)
 
 
 if __name__ == "__main__":

@@ -43,6 +43,8 @@ class Game:
                 self.outcomes += [Outcome(design, faces) for faces in product(*responses)]
                 if not all(responses):
                     features.add("design without response")
+        if any(level.strands_a_trip for level in levels):
+            features.add("design strands a trip")
 
     def _favourite(self, outcome, tolerance, objective):
         """The best point of an outcome, if planted rows may be missed by `tolerance`."""
@@ -127,7 +129,8 @@ class Game:
             if abs(row.body.at(best.point) - row.right) < 2 * TIGHT * row_size:
                 self.features.add("coupling tight")
         self._note_responses(best, size)
-        return Truth(blocks, self.features, "optimal", best.value, size)
+        reported = [(o.design, face.trip_costs) for o in self.outcomes for face in o.faces]
+        return Truth(blocks, self.features, "optimal", best.value, size, reported)
 
     def _note_responses(self, best, size):
         for block, face in zip(self.followers, best.faces, strict=True):

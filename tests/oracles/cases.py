@@ -5,11 +5,12 @@ from decimal import localcontext
 from itertools import count
 from random import Random
 
-from tests.oracles import convex, followers, mixed, traffic
-from tests.oracles.numerics import DIGITS, Uncertain
-from tests.oracles.writing import Writer
+from tests.oracles import convex, followers, mixed, planners, traffic
+from tests.oracles.numerics import DIGITS, INF, Uncertain
+from tests.oracles.writing import Writer, reports
 
 FAMILIES = {"followers": followers, "traffic": traffic, "convex": convex, "mixed": mixed}
+FAMILIES |= planners.FAMILIES
 
 
 @dataclass
@@ -21,6 +22,24 @@ class Case:
     maximizes: bool
     features: set
     redraws: list  # why each earlier draw was dropped
+    reported: list  # (design, {a let's name: (its value or None, its size)})
+
+
+def reported_values(truth, writer):
+    def written(cost, unit):
+        return (None, 1.0) if cost == INF else (float(cost / unit), float(max(1, abs(cost)) / unit))
+
+    return [
+        (
+            {name: int(value) for name, value in design.items()},
+            {
+                name: written(costs[trip.cost], writer.units[trip.cost])
+                for name, trip in lets.items()
+            },
+        )
+        for design, costs in truth.reported
+        if (lets := reports(truth.blocks[-1]))
+    ]
 
 
 def case(family, seed):
@@ -36,6 +55,8 @@ def case(family, seed):
                 redraws.append(str(reason))
         writer = Writer(random, truth.blocks, badly_scaled=seed % 2 == 1)
         scale = writer.scales[truth.blocks[0].name]
+        if any(block.trips and writer.scales[block.name] < 0 for block in truth.blocks):
+            truth.features.add("maximising follower")
         return Case(
             writer.text(),
             truth.status,
@@ -44,4 +65,5 @@ def case(family, seed):
             scale < 0,
             truth.features | {truth.status},
             redraws,
+            reported_values(truth, writer),
         )

@@ -1,7 +1,10 @@
 """ndplang's answer against the truth."""
 
+import math
 import tempfile
+from contextlib import nullcontext
 from pathlib import Path
+from unittest.mock import patch
 
 import ndplang
 
@@ -9,8 +12,13 @@ GAP, TIME_LIMIT = 1e-6, 30
 VALUE_TOLERANCE, BOUND_TOLERANCE = 1e-5, 1e-6
 
 
-def disagreements(case):
-    """A list of (kind, details), empty if ndplang is right."""
+def disagreements(case, engine=False):
+    """A list of (kind, details), empty if ndplang is right. With `engine`, no network is small."""
+    with patch("ndplang.solver.wardrop.level.SMALL", 0) if engine else nullcontext():
+        return solve_and_compare(case)
+
+
+def solve_and_compare(case):
     try:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "model.ndp")
@@ -35,5 +43,20 @@ def faults(case, model, result):
                 yield "bound", f"{result.bound} passes {case.optimum} ({excess:.1e} of the size)"
         elif result.status == "optimal":
             yield "bound", "there is none"
+    if result.values:
+        yield from misreported(case, result)
     if result.values and not (verdict := model.verify(result)).accepted:
         yield "verify", " ".join(verdict.problems)
+
+
+def misreported(case, result):
+    for design, lets in case.reported:
+        if all(round(result[name]) == value for name, value in design.items()):
+            for name, (value, size) in lets.items():
+                found = result[name]
+                if found is None or math.isnan(found):
+                    agrees = value is None
+                else:
+                    agrees = value is not None and abs(found - value) <= VALUE_TOLERANCE * size
+                if not agrees:
+                    yield "reported", f"{name} is {found}, not {value}"

@@ -27,6 +27,9 @@ class Sum:
     def __sub__(self, other):
         return self + -1 * other
 
+    def __rsub__(self, other):
+        return -1 * self + other
+
     __radd__, __rmul__ = __add__, __mul__
 
     def given(self, known):
@@ -106,6 +109,23 @@ class Max(Term):
         return max(values)
 
 
+class Entropy(Term):
+    """One route's part of the negative entropy. `data` is its pair's volume."""
+
+    def of(self, volume):
+        return volume * (volume / self.data).ln() if volume > NOISE else ZERO
+
+
+class Alias(Term):
+    """A linear sum that is written as a `let`."""
+
+    def of(self, value):
+        return value
+
+    def given(self, known):
+        return self.arguments[0].given(known)
+
+
 def raised(base, exponent):
     return single(Power([base], Decimal(exponent)))
 
@@ -141,15 +161,30 @@ class Row:
 
 @dataclass
 class Flow:
+    """A flow, or one member of an indexed flow. A demand is a number or a sum."""
+
     name: str
     links: list
     demands: dict
     two_way: bool
     routes: bool
     no_through: list
+    member: dict = field(default_factory=dict)  # each index's label, as it is written
+    barred: set = field(default_factory=set)
+
+    @property
+    def label(self):
+        return f"{self.name}[{', '.join(self.member.values())}]" if self.member else self.name
+
+    @property
+    def entropy(self):
+        return f"route_entropy({self.label})"
+
+    def total(self, link):
+        return f"{self.name}[{', '.join([str(link), *self.member.values()])}]"
 
     def on(self, link):
-        return single(f"{self.name}[{link}]")
+        return single(self.total(link))
 
     def paths(self, origin, destination, visited=()):
         """Every loopless path, as a list of links."""
@@ -161,9 +196,22 @@ class Flow:
             [link, *rest]
             for link, ends in enumerate(self.links)
             for tail, head in ([ends, ends[::-1]] if self.two_way else [ends])
-            if tail == origin
+            if tail == origin and link not in self.barred
             for rest in self.paths(head, destination, (*visited, origin))
         ]
+
+
+@dataclass
+class Trip:
+    """A trip whose cost the leader uses, or else that is only reported."""
+
+    flow: Flow
+    pair: tuple
+    only_reported: bool = False
+
+    @property
+    def cost(self):
+        return f"trip_cost({self.flow.label}, {self.pair[0]}, {self.pair[1]})"
 
 
 @dataclass
@@ -172,9 +220,11 @@ class Block:
     bounds: dict = field(default_factory=dict)
     integers: list = field(default_factory=list)
     flows: list = field(default_factory=list)
+    trips: list = field(default_factory=list)
     rows: list = field(default_factory=list)
     objective: Sum = field(default_factory=Sum)
     magnitude: Decimal = ONE  # multiplies the written objective, if nothing else scales it
+    has_one_unit: bool = False  # for all its flows and variables, when it is badly scaled
 
     def variable(self, name, low=-INF, high=INF, integer=False):
         self.bounds[name] = Decimal(low), Decimal(high)
@@ -204,3 +254,4 @@ class Truth:
     status: str
     optimum: Decimal | None = None
     size: Decimal = ONE
+    reported: list = field(default_factory=list)  # (design, each trip's cost there)

@@ -1,10 +1,10 @@
 """One level's optima, once all that it depends on is known."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import partial
 
-from tests.oracles.models import Max, Power, Sum, single
+from tests.oracles.models import Entropy, Max, Power, Sum, single
 from tests.oracles.numerics import (
     CLOSE_CALL,
     INF,
@@ -17,6 +17,11 @@ from tests.oracles.numerics import (
     power,
 )
 
+# A logit route may carry less than the digits can hold, so its logarithm is shifted by this.
+TRACE = Decimal("1e-16")
+# A flat follower is only placed this near to a bound that it touches.
+TOUCHING = Decimal("1e-11")
+
 
 def power_shape(weight, exponent, shift, value):
     """The slope and curvature of weight * |value + shift|^exponent."""
@@ -25,6 +30,11 @@ def power_shape(weight, exponent, shift, value):
         return ZERO, 2 * weight if exponent == 2 else ZERO
     slope = weight * exponent * power(abs(base), exponent - 1).copy_sign(base)
     return slope, slope * (exponent - 1) / base
+
+
+def entropy_shape(weight, volume, value):
+    """The slope and curvature of a route's `Entropy`, when its pair's volume grows along with it."""
+    return weight * ((value + TRACE) / volume).ln(), weight / (value + TRACE)
 
 
 @dataclass
@@ -61,6 +71,7 @@ class Face:
     bounds: dict
     rows: list
     binding: set
+    trip_costs: dict = field(default_factory=dict)
 
 
 class Program:
@@ -69,7 +80,7 @@ class Program:
     def __init__(self, bounds, rows, objective):
         self.names, self.bounds, self.objective = list(bounds), dict(bounds), objective
         self.rows, self.curves, self.costs, self.capacities = {}, {}, {}, {}
-        self.closed = []
+        self.closed, self.logit_routes = [], []
         for k, (body, low, high) in enumerate(rows):
             self._add_row(body, low, high, ("row", k))
         for atom, weight in objective.parts.items():
@@ -99,6 +110,10 @@ class Program:
         base, capacity, p = term.arguments[0], term.arguments[-1], term.data
         if isinstance(term, Power):
             self.curves[self._add_row(base)] = partial(power_shape, weight, p, base.constant)
+        elif isinstance(term, Entropy):
+            (name,) = base.parts
+            self.curves[name] = partial(entropy_shape, weight, term.data)
+            self.logit_routes.append(name)
         elif capacity.parts:
             (name,), key = capacity.parts, self._add_row(base)
             self.curves[key] = OwnCapacity(weight, p, self.objective.parts[name], self.bounds[name])
@@ -118,6 +133,33 @@ class Program:
         for name, key in self.capacities.items():
             value[name] = self.curves[key].capacity(value[key])
         return {name: value[name] for name in self.names}
+
+    def right_derivative(self, row):
+        """Of the optimum in an equation's right side: the cheapest direction that adds one to it."""
+        value, cone = self.tableau.value, {}
+        for key, (low, high) in self.bounds.items():
+            rooms = value[key] - low, high - value[key]
+            if key not in self.logit_routes and any(TOUCHING < r < CLOSE_CALL for r in rooms):
+                raise Uncertain("a bound is nearly touched")
+            down, up = (INF if room > TOUCHING else ZERO for room in rooms)
+            cone[key] = -down, up
+        cone[row] = ONE, ONE
+        slopes = dict(self.costs)
+        for key, curve in self.curves.items():
+            slopes[key] = slopes.get(key, 0) + curve(value[key])[0]
+        rate = self._cheapest(cone, slopes)
+        if faint := [name for name in self.logit_routes if value[name] < CLOSE_CALL]:
+            without = self._cheapest(cone | dict.fromkeys(faint, (ZERO, ZERO)), slopes)
+            if without != rate and abs(without - rate) > TOUCHING:
+                raise Uncertain("a trip's cost hangs on a route that is hardly used")
+        return rate
+
+    def _cheapest(self, cone, slopes):
+        tableau = Tableau(cone, self.rows)
+        if not tableau.make_feasible():
+            return INF
+        tableau.minimize(slopes, {})
+        return sum(slope * tableau.value[key] for key, slope in slopes.items())
 
     def face(self, prefix):
         tableau = self.tableau
@@ -141,16 +183,23 @@ class Follower:
 
     def __init__(self, block):
         self.block, self.bounds, self.totals, self.demands = block, block.continuous(), {}, []
+        self.demand_rows, self.strands_a_trip = {}, False
         for flow in block.flows:
-            paths = {}
-            for pair, volume in flow.demands.items():
-                own = {f"{flow.name}{pair}{path}": path for path in flow.paths(*pair)}
-                self.demands.append((Sum(dict.fromkeys(own, 1)), Decimal(volume), Decimal(volume)))
+            paths, entropy = {}, {}
+            priced = {trip.pair: 0 for trip in block.trips if trip.flow is flow}
+            for pair, volume in (priced | flow.demands).items():
+                own = {f"{flow.label}{pair}{path}": path for path in flow.paths(*pair)}
+                self.demand_rows[flow.label, pair] = "row", len(block.rows) + len(self.demands)
+                self.demands.append((Sum(dict.fromkeys(own, 1)) - volume, ZERO, ZERO))
                 paths |= own
+                # Two directions of a pair share out alike, so joining them changes no optimum.
+                entropy |= {Entropy([single(name)], volume): -1 for name in own}
+            if flow.entropy in block.objective.parts:
+                self.totals[flow.entropy] = Sum(entropy)
             self.bounds |= dict.fromkeys(paths, (ZERO, INF))
             for link in range(len(flow.links)):
                 using = {name: 1 for name, path in paths.items() if link in path}
-                self.totals[f"{flow.name}[{link}]"] = Sum(using)
+                self.totals[flow.total(link)] = Sum(using)
         self.objective = block.objective.given(self.totals)
         self.rows = [(row.body.given(self.totals), *row.bounds()) for row in block.rows]
 
@@ -159,8 +208,8 @@ class Follower:
         found = []
         for choice in self.block.choices():
             known = design | choice
-            rows = [(body.given(known), low, high) for body, low, high in self.rows]
-            program = Program(self.bounds, rows + self.demands, self.objective.given(known))
+            rows = [(body.given(known), low, high) for body, low, high in self.rows + self.demands]
+            program = Program(self.bounds, rows, self.objective.given(known))
             if (point := program.solve()) is not None:
                 found.append((program.objective.at(point), choice, program))
         best = min((value for value, _, _ in found), default=None)
@@ -169,8 +218,21 @@ class Follower:
         faces = []
         for value, choice, program in found:
             if value - best <= TIE:
+                costs = self._trip_costs(program)
+                needed = [trip.cost for trip in self.block.trips if not trip.only_reported]
+                if any(costs[name] == INF for name in needed):
+                    self.strands_a_trip = True
+                    continue
                 face = program.face(self.block.name)
+                face.trip_costs = costs
                 totals = {name: total.given(face.variables) for name, total in self.totals.items()}
-                face.variables |= totals | {name: Sum({}, v) for name, v in choice.items()}
+                fixed = choice | {name: costs[name] for name in needed}
+                face.variables |= totals | {name: Sum({}, v) for name, v in fixed.items()}
                 faces.append(face)
         return faces
+
+    def _trip_costs(self, program):
+        return {
+            trip.cost: program.right_derivative(self.demand_rows[trip.flow.label, trip.pair])
+            for trip in self.block.trips
+        }

@@ -1,6 +1,9 @@
 """The oracles against closed forms, and against each other."""
 
+from contextlib import suppress
 from decimal import Decimal, localcontext
+from itertools import count
+from operator import mul
 from random import Random
 
 import pytest
@@ -8,9 +11,10 @@ import pytest
 from tests.oracles import followers, traffic
 from tests.oracles.bilevel import Game
 from tests.oracles.cutting_planes import minimize
-from tests.oracles.models import Block, Flow, Sum, congestion, raised
-from tests.oracles.numerics import DIGITS
+from tests.oracles.models import Block, Flow, Sum, Trip, congestion, largest, raised, single
+from tests.oracles.numerics import DIGITS, INF, Uncertain
 from tests.oracles.responses import Follower
+from tests.oracles.travellers import Travellers
 
 
 @pytest.fixture(autouse=True)
@@ -55,6 +59,66 @@ def test_a_flat_follower_is_placed_exactly(exponent):
     assert near(Game(leader, [follower], set()).truth().optimum, Decimal(4) / 3)
 
 
+def only_response(block):
+    (face,) = Follower(block).respond({})
+    return face
+
+
+@pytest.mark.parametrize("theta", ["0.05", "1", "20"])
+def test_logit_shares_and_the_logsum(theta):
+    (drivers, f), theta, times = roads(3, 10), Decimal(theta), [3, 4, 15]
+    (flow,) = drivers.flows
+    drivers.trips = [Trip(flow, (0, 1))]
+    drivers.objective = sum(map(mul, times, f)) - single(flow.entropy) * (1 / theta)
+    face, odds = only_response(drivers), [(-theta * time).exp() for time in times]
+    for link, odd in enumerate(odds):
+        assert near(face.variables[flow.total(link)].constant, 10 * odd / sum(odds))
+    assert near(face.trip_costs["trip_cost(f, 0, 1)"], -sum(odds).ln() / theta)
+
+
+@pytest.mark.parametrize(("volume", "cost"), [(4, 1), (5, 3), (8, 7), (10, INF)])
+def test_a_trip_costs_the_right_derivative(volume, cost):
+    drivers, f = roads(2, volume)
+    drivers.trips = [Trip(drivers.flows[0], (0, 1), only_reported=True)]
+    drivers.objective = f[0] + 2 * largest(0, f[0] - 5) + 7 * f[1]
+    drivers.require(f[0], "<=", 8)
+    drivers.require(f[1], "<=", 2)
+    assert only_response(drivers).trip_costs == {"trip_cost(f, 0, 1)": cost}
+
+
+def test_elastic_trips_stop_where_their_worth_is_their_time():
+    drivers, (f,) = roads(1, 0)
+    made = drivers.flows[0].demands[0, 1] = drivers.variable("made", 0, 10)
+    drivers.objective = 2 * f + congestion(f, 2, 1) + raised(10 - made, 2)
+    assert near(only_response(drivers).variables["made"].constant, 6)
+
+
+def optimum(block):
+    follower = Follower(block)
+    for face in follower.respond({"x": Decimal(1)}):
+        point = {name: total.constant for name, total in face.variables.items()}
+        return follower.objective.at(point | {"x": Decimal(1)}), face
+    return INF, None
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("kinds", ["periods", "classes elastic", "classes logit"])
+def test_a_trips_cost_is_a_difference_of_optima(kinds, seed):
+    leader, step = Block("planner"), Decimal("1e-22")
+    leader.variable("x", 0, 2, integer=True)
+    for attempt in count():
+        drivers = Travellers(Random(f"{seed} {attempt}"), set(kinds.split()), leader, set())
+        drivers.draw_trip(only_reported=True)
+        with suppress(Uncertain):
+            before, face = optimum(drivers.block)
+            if face:
+                break
+    trip = drivers.block.trips.pop()
+    trip.flow.demands[trip.pair] = trip.flow.demands.get(trip.pair, 0) + step
+    slope, cost = (optimum(drivers.block)[0] - before) / step, face.trip_costs[trip.cost]
+    assert slope == cost or abs(slope - cost) < Decimal("1e-8") * max(1, abs(cost))
+
+
 def test_the_best_point_of_a_disc():
     block = Block("planner")
     x, y = block.variable("x"), block.variable("y")
@@ -71,8 +135,8 @@ def follower_values(block, design):
     paths = Block("paths", follower.bounds)
     for row in block.rows:
         paths.require(row.body.given(follower.totals).given(design), row.sense, row.right)
-    for body, volume, _ in follower.demands:
-        paths.require(body, "==", volume)
+    for body, _, _ in follower.demands:
+        paths.require(body - body.constant, "==", -body.constant)
     points = [
         {name: total.constant for name, total in face.variables.items()}
         for face in follower.respond(design)

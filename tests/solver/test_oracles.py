@@ -4,6 +4,7 @@ from functools import cache
 
 import pytest
 
+from tests.oracles import planners
 from tests.oracles.cases import FAMILIES, case
 from tests.oracles.judging import disagreements
 
@@ -12,7 +13,7 @@ drawn = cache(case)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", [f for f in FAMILIES if f not in planners.FAMILIES])
 def test_the_solver_agrees_with_the_oracle(family, seed):
     assert disagreements(drawn(family, seed)) == [], drawn(family, seed).text
 
