@@ -2,13 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from ndplang.answers.compiled import Compiled
 from ndplang.answers.values import FORMAT, Values, values_as_json
-from ndplang.core.arrays import Floats
+from ndplang.core.arrays import Floats, Ints
+from ndplang.core.network import Paths
+
+
+class TripTable(NamedTuple):
+    """A flow's pairs, whose ends are label codes."""
+
+    origins: Ints
+    destinations: Ints
+    volumes: Floats
+    costs: Floats
+
+
+class PathTable(NamedTuple):
+    """Path `k` uses the links `links[starts[k] : starts[k + 1]]`, as places in the flow's family."""
+
+    origins: Ints
+    destinations: Ints
+    volumes: Floats
+    starts: Ints
+    links: Ints
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +73,8 @@ class Summary:
 class Answer(Summary):
     model: Compiled
     atoms: Floats | None
+    point: Floats | None  # of the model's program
+    paths: Mapping[int, Callable[[], Paths]]  # by flow, where the solver has them at hand
     history: Sequence[tuple[float, float, float]]  # seconds, objective, bound
     check: dict[str, float] | None
 

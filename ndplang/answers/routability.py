@@ -6,18 +6,20 @@ less than the trips do on their shortest paths (Iri, 1971; Onaga and Kakusho, 19
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ndplang.core import tolerances
 from ndplang.core.affine import Affine
 from ndplang.core.algebra import Algebra, Level
-from ndplang.core.arrays import Floats
+from ndplang.core.arrays import NO_INTS, Floats, Ints
 from ndplang.core.clock import Clock
 from ndplang.core.network import Network
 from ndplang.core.program import LEADER
 from ndplang.errors import UnsupportedError
 from ndplang.rewrites.chain import lower
+from ndplang.rewrites.conservation import with_conservation_rows
 from ndplang.solver import driver
 
 _LARGEST_LP = 100_000  # columns
@@ -28,8 +30,7 @@ def routing_fault(network: Network, atoms: Floats, tolerance: float) -> str | No
     totals, volumes = atoms[network.totals], network.volumes.at(atoms)
     allowed = tolerance * max(np.abs(totals).sum(), volumes.sum())
     if network.routes or network.size <= _LARGEST_LP:
-        unit = 2.0 ** np.round(np.log2(volumes.max(initial=0) or 1.0))
-        misses = np.abs(unit * _nearest_totals(network, totals / unit, volumes / unit) - totals)
+        misses = np.abs(nearest_routing(network, totals, volumes)[0] - totals)
         if misses.sum() <= allowed:
             return None
         worst = network.family.element(int(misses.argmax()))
@@ -49,7 +50,12 @@ def routing_fault(network: Network, atoms: Floats, tolerance: float) -> str | No
     return None
 
 
-def _nearest_totals(network: Network, given: Floats, volumes: Floats) -> Floats:
+def nearest_routing(
+    network: Network, given: Floats, volumes: Floats
+) -> tuple[Floats, Floats, Ints]:
+    """Its totals, the flow on each column of the network as it is written out, and their arcs."""
+    unit = 2.0 ** np.round(np.log2(volumes.max(initial=0) or 1.0))
+    given, volumes = given / unit, volumes / unit
     single, family = Algebra(), network.family
     totals, over, under = (
         Affine.of_columns(single.add_variable(family, low, np.inf, LEADER))
@@ -58,9 +64,12 @@ def _nearest_totals(network: Network, given: Floats, volumes: Floats) -> Floats:
     single.add_constraint(family, totals - over + under, given, given, LEADER)
     distance = (over + under).summed(np.zeros(len(given), dtype=int), 1)
     single.levels.append(Level("upper", distance, 1, None))
-    alone = replace(network, level=LEADER, totals=totals.columns, place=single.size)
+    unread: dict[str, Any] = dict.fromkeys(("priced", "trip_costs", "entropy"), NO_INTS)
+    alone = replace(network, level=LEADER, totals=totals.columns, link_costs=None, **unread)
     single.networks.append(replace(alone, volumes=Affine.of_numbers(volumes)))
-    outcome = driver.solve(lower(single).program, tolerances.FRESH_GAP, Clock())
+    program = with_conservation_rows(lower(single).program)
+    outcome = driver.solve(program, tolerances.FRESH_GAP, Clock())
     if outcome.point is None or outcome.status != "optimal":
         raise UnsupportedError(f"HiGHS could not route the trips of {family.name}")
-    return outcome.point[: len(given)]
+    (written,), point = program.written, unit * outcome.point
+    return point[: len(given)], point[written.columns], written.arcs

@@ -6,12 +6,14 @@ from collections.abc import Callable
 
 from ndplang.answers.answer import Answer
 from ndplang.answers.compiled import Compiled
+from ndplang.answers.journeys import with_readings
 from ndplang.answers.values import finite_or_none, named_values
 from ndplang.answers.verification import broken_rows
 from ndplang.answers.worst_case import find_worst_case
 from ndplang.core import tolerances
 from ndplang.core.clock import Clock
 from ndplang.core.program import LEADER
+from ndplang.core.threads import core_count
 from ndplang.errors import NdpError
 from ndplang.solver import driver
 from ndplang.solver.diagnosis import explain
@@ -32,9 +34,13 @@ def solve_model(
     time_limit: float | None,
     worst_case: bool,
     progress: Callable[[float, float | None, float | None], None] | None,
+    threads: int | None = None,
 ) -> Answer:
     require_limits(gap, time_limit)
-    clock, program, leader = Clock(time_limit), model.program, model.algebra.levels[LEADER]
+    if threads is not None and not (isinstance(threads, int) and threads >= 1):
+        raise NdpError(f"there cannot be {threads} threads", help="give a whole number from 1 up")
+    clock = Clock(time_limit, threads or core_count())
+    program, leader = model.program, model.algebra.levels[LEADER]
 
     def report(seconds: float, value: float, bound: float) -> None:
         if progress:
@@ -48,6 +54,8 @@ def solve_model(
             outcome.found.bound,
         )
         atoms = None if outcome.point is None else model.lowered.back(outcome.point)
+        if atoms is not None and outcome.point is not None and model.algebra.has_readings:
+            atoms = with_readings(model.algebra, program, outcome.point, atoms)
         # The solver saw the terms' columns. The last word goes to the model's own formulas.
         if (
             atoms is not None
@@ -74,6 +82,8 @@ def solve_model(
         worst_case=worst,
         model=model,
         atoms=atoms,
+        point=None if atoms is None else outcome.point,
+        paths=outcome.paths,
         history=outcome.history,
         check=outcome.found.check._asdict() if outcome.found.check and atoms is not None else None,
     )

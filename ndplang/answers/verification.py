@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from ndplang.answers.answer import Judgement
 from ndplang.answers.compiled import Compiled
+from ndplang.answers.journeys import Journeys
 from ndplang.answers.routability import routing_fault
 from ndplang.answers.solutions import Solution
 from ndplang.answers.values import finite_or_none, named_values
@@ -18,7 +20,8 @@ from ndplang.core.algebra import Algebra, free_variable
 from ndplang.core.arrays import Floats, group_max
 from ndplang.core.clock import Clock
 from ndplang.core.names import Family
-from ndplang.core.program import LEADER
+from ndplang.core.program import LEADER, Program
+from ndplang.core.threads import core_count
 from ndplang.core.tolerance_scale import ToleranceScale, excess
 from ndplang.errors import NdpError, UnsupportedError
 from ndplang.lp.scaling import equilibrate
@@ -31,12 +34,22 @@ _MOST_PER_STATEMENT = 5
 _PLACE = 100  # times the tolerance: how far a smooth cost's argument may be from its best value
 
 
+class _Optimum(NamedTuple):
+    program: Program
+    point: Floats
+    atoms: Floats
+    is_polished: bool  # so that its curves are placed exactly
+
+
 def verify(model: Compiled, solution: Solution, tolerance: float) -> Judgement:
     if not 0 < tolerance < 1:
         raise NdpError(f"the tolerance cannot be {tolerance}", help="give one such as 1e-6")
     algebra = model.algebra
     judge = _Judge(algebra, solution.atom_values(model), tolerance)
-    broken = [*judge.bounds(), *judge.rows(), *judge.flows()]
+    broken = [*judge.bounds(), *judge.flows()]
+    if algebra.has_readings and not broken:
+        judge.take_readings()
+    broken += judge.rows()
     lazy = [] if broken else list(judge.followers())
     leader, values = algebra.levels[LEADER], named_values(algebra, judge.atoms)
     objective = leader.sense * float(leader.objective.at(judge.atoms)[0])
@@ -74,12 +87,46 @@ class _Judge:
         self.algebra, self.tolerance = algebra, tolerance
         self.scale = _scale(algebra)
         near = self.scale.integer & (np.abs(given - np.round(given)) <= 10 * tolerance)
-        self.atoms = algebra.with_terms(np.where(near, np.round(given), given))
-        self.sizes = self.scale.sizes(self.atoms)
+        self._fresh: dict[int, _Optimum | None] = {}
+        self._measure(np.where(near, np.round(given), given))
+
+    def _measure(self, given: Floats) -> None:
+        algebra = self.algebra
+        self.atoms = algebra.with_terms(given)
+        known = np.where(np.isfinite(self.atoms), self.atoms, 0.0)
+        self.sizes = self.scale.sizes(known)
         for term in algebra.terms:  # a term near zero may be the difference of large numbers
             inside = self.scale.row_sizes(term.arguments.matrix(len(given)), self.sizes)
             largest = group_max(term.owners, inside, len(term.atoms))
-            self.sizes[term.atoms] = largest * term.steepness(self.atoms)
+            self.sizes[term.atoms] = largest * term.steepness(known)
+
+    def _optimum(self, level: int) -> _Optimum | None:
+        """Of one level, with the others' variables and the leader's integers as they are."""
+        if level not in self._fresh:
+            whole = np.flatnonzero(self.scale.integer & (self.algebra.atom_levels == LEADER))
+            own = own_objective(self.algebra, level)
+            single = followers_alone(self.algebra, self.atoms, [level], own, whole)
+            self._fresh[level] = _minimum(single, self.algebra.has_readings)
+        return self._fresh[level]
+
+    def take_readings(self) -> None:
+        """No file is believed about trip costs or route entropy: they come from a fresh solve."""
+        atoms, columns = self.atoms.copy(), self.algebra.columns
+        for network in self.algebra.networks:
+            if not (len(network.trip_costs) or len(network.entropy)):
+                continue
+            atoms[network.trip_costs] = atoms[network.entropy] = np.nan
+            if (best := self._optimum(network.level)) is None:
+                continue
+            point = best.point.copy()
+            if network.level == LEADER:  # its answer is only within the gap of the optimum
+                point[columns[network.totals]] = atoms[network.totals]
+            if len(network.priced):
+                costs = Journeys(best.program, point).costs(network.number, network.priced)
+                atoms[network.trip_costs] = costs
+            if np.isin(network.entropy, self.algebra.levels[network.level].objective.columns).any():
+                atoms[network.entropy] = best.atoms[network.entropy]
+        self._measure(atoms)
 
     def _misses(self, family: Family, body: Affine, lower: Floats, upper: Floats) -> Iterator[str]:
         values = body.at(self.atoms)
@@ -94,6 +141,8 @@ class _Judge:
 
     def bounds(self) -> Iterator[str]:
         for family, atoms, lower, upper, integer, _ in self.algebra.variables:
+            if family.suffix:  # a reading
+                continue
             yield from self._misses(family, Affine.of_columns(atoms), lower, upper)
             values = self.atoms[atoms]
             for row in np.flatnonzero(integer & (values != np.round(values)))[:_MOST_PER_STATEMENT]:
@@ -110,27 +159,34 @@ class _Judge:
     def followers(self) -> Iterator[str]:
         for level, (name, objective, sense, _) in enumerate(self.algebra.levels[1:], start=1):
             own = own_objective(self.algebra, level)
-            best, is_exact = _minimum(followers_alone(self.algebra, self.atoms, [level], own))
-            if best is None:
+            if (optimum := self._optimum(level)) is None:
                 yield f'the follower "{name}" has no best response: it can gain without end'
                 continue
-            chosen = self.algebra.variables_behind(own.columns)
+            chosen, best = self.algebra.variables_behind(own.columns), optimum.atoms
             if np.allclose(self.atoms[chosen], best[chosen], tolerances.EXACT_RESPONSE, 0):
                 continue
             weights = own.matrix(len(best)).toarray()[0]
-            if self.scale.gain(weights, self.atoms, best, self.sizes) > self.tolerance:
+            given = np.where(np.isfinite(self.atoms), self.atoms, best)
+            if self.scale.gain(weights, given, best, self.sizes) > self.tolerance:
                 here, there = (sense * objective.at(point)[0] for point in (self.atoms, best))
                 yield (
                     f'the follower "{name}" is not at a best response: its objective is '
                     f"{here:.10g} here, and it can reach {there:.10g}"
                 )
-            elif is_exact:
-                for fault in islice(self._misplaced(level, best), 1):
+            else:
+                for fault in islice(self._misplaced(level, optimum), 1):
                     yield f'the follower "{name}" is not at a best response: {fault}'
 
-    def _misplaced(self, level: int, best: Floats) -> Iterator[str]:
+    def _misplaced(self, level: int, optimum: _Optimum) -> Iterator[str]:
         """Near its optimum a smooth cost hardly changes, so its argument is compared too."""
-        for term in paid_curves(self.algebra, [level]):
+        best = optimum.atoms
+        for network in self.algebra.networks:
+            if network.level == level and np.isfinite(self.atoms[network.entropy]).any():
+                here, there = self.atoms[network.totals], best[network.totals]
+                allowed = _PLACE * self.tolerance * there.max()
+                for k in np.flatnonzero(np.abs(here - there) > allowed).tolist():
+                    yield f"{network.family.element(k)} is {here[k]:.9g} here, and {there[k]:.9g} by logit"
+        for term in paid_curves(self.algebra, [level]) if optimum.is_polished else ():
             x = term.arguments[np.arange(0, len(term.owners), 2)]
             here, there = x.at(self.atoms), x.at(best)
             sizes = np.maximum(self.sizes, self.scale.sizes(best))
@@ -144,17 +200,17 @@ class _Judge:
                 )
 
 
-def _minimum(single: Algebra) -> tuple[Floats | None, bool]:
-    """Every atom's value at an optimum, or None if the model is unbounded; and whether its curves
-    are placed exactly.
-    """
-    lowered = chain.lower(single)
-    outcome = driver.solve(lowered.program, tolerances.FRESH_GAP, Clock())
+def _minimum(single: Algebra, is_read: bool) -> _Optimum | None:
+    """None if the model is unbounded. A reading needs flows, which settle later than costs do."""
+    lowered, gap = chain.lower(single), tolerances.SETTLED if is_read else tolerances.FRESH_GAP
+    outcome = driver.solve(lowered.program, gap, Clock(None, core_count()))
     if outcome.status == "unbounded":
-        return None, False
+        return None
     if outcome.point is None or outcome.status != "optimal":
         raise UnsupportedError(
             "the solution cannot be judged: solving afresh ran into numerical trouble",
             help="choose units that bring the model's numbers nearer to 1",
         )
-    return lowered.back(outcome.point), outcome.found.is_polished
+    return _Optimum(
+        lowered.program, outcome.point, lowered.back(outcome.point), outcome.found.is_polished
+    )

@@ -43,8 +43,15 @@ def _push(
     """Maximise an expression over the best responses, and return every atom's value there."""
     followers = list(range(1, len(algebra.levels)))
     unique = paid_curves(algebra, followers)
-    frozen = np.concatenate([np.arange(0), *(term.atoms for term in unique)])
+    entropies = [network.entropy for network in algebra.networks]
+    frozen = np.concatenate([np.arange(0), *(term.atoms for term in unique), *entropies])
     single = followers_alone(algebra, atoms, followers, -target, frozen)
+    for network in single.networks:
+        if np.isfinite(atoms[network.entropy]).any():  # logit choice has one outcome
+            flows = atoms[network.totals]
+            single.add_constraint(
+                network.family, Affine.of_columns(network.totals), flows, flows, LEADER
+            )
     for term in unique:
         x = term.arguments[np.arange(0, len(term.owners), 2)]
         single.add_constraint(term.family, x, x.at(atoms), x.at(atoms), LEADER)
@@ -55,7 +62,15 @@ def _push(
         single.add_constraint(Family(name, span=span), own, -np.inf, own.at(atoms), LEADER)
     lowered = lower(single)
     outcome = driver.solve(lowered.program, gap, clock)
-    return outcome.status, None if outcome.point is None else lowered.back(outcome.point)
+    if outcome.point is None:
+        return outcome.status, None
+    worst = lowered.back(outcome.point)
+    for network in algebra.networks:
+        worst[network.trip_costs], worst[network.entropy] = (
+            atoms[network.trip_costs],
+            atoms[network.entropy],
+        )
+    return outcome.status, algebra.with_terms(worst)
 
 
 def _breakable_rows(algebra: Algebra, atoms: Floats, clock: Clock) -> tuple[list[str], list[str]]:

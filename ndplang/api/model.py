@@ -70,16 +70,20 @@ class Model:
         time_limit: float | None = None,
         worst_case: bool = False,
         progress: Callable[[float, float | None, float | None], None] | None = None,
+        threads: int | None = None,
     ) -> Result:
         """Solve to a relative `gap`, or until `time_limit` seconds pass or Ctrl-C is pressed.
 
         `worst_case` also finds the leader's worst outcome among the followers' best responses.
         `progress` is called often with the seconds so far, the best objective and the bound.
+        `threads` is for traffic, and by default there is one for each core.
         """
         from ndplang.answers.solving import solve_model
         from ndplang.api.result import result_of
 
-        return result_of(solve_model(self._compiled, gap, time_limit, worst_case, progress))
+        return result_of(
+            solve_model(self._compiled, gap, time_limit, worst_case, progress, threads)
+        )
 
     def matrices(self) -> Matrices:
         """A copy of the compiled arrays, helper columns and rows included."""

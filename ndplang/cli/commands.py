@@ -31,6 +31,7 @@ EXIT_STATUS = {"optimal": 0, "infeasible": 3, "unbounded": 3, "limit": 4, "inter
 @takes_a_model
 @gap_option
 @time_limit_option
+@click.option("--threads", type=click.IntRange(1), help="For traffic. [default: all cores]")
 @click.option(
     "--worst-case", is_flag=True, help="Also find the worst that the follower's ties allow."
 )
@@ -42,6 +43,7 @@ EXIT_STATUS = {"optimal": 0, "infeasible": 3, "unbounded": 3, "limit": 4, "inter
 def solve(
     gap: float,
     time_limit: float | None,
+    threads: int | None,
     worst_case: bool,
     as_json: bool,
     out: Path | None,
@@ -59,7 +61,11 @@ def solve(
         require_writable(report, model.inputs)
     with live_progress() as progress:
         result = ndplang.Model(model).solve(
-            gap=gap, time_limit=time_limit, worst_case=worst_case, progress=progress
+            gap=gap,
+            time_limit=time_limit,
+            worst_case=worst_case,
+            progress=progress,
+            threads=threads,
         )
     if as_json:
         echo_json(result.to_dict())

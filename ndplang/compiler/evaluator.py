@@ -173,6 +173,14 @@ class Evaluator:
     def family(self, name: str, frame: Frame, node: Expression) -> Family:
         return Family(name, frame.size, frame.keys(), self.pool.labels, node.span)
 
+    def tag_for(self, call: Expression) -> str:
+        """The suffix that tells a term from the others of its statement."""
+        tag = call.name.text if isinstance(call, tree.Call) else "power"
+        self._term_counts[counter := f"{self.statement_name}.{tag}"] += 1
+        if self._term_counts[counter] > 1:
+            tag += str(self._term_counts[counter])
+        return tag
+
     def term(
         self,
         make: Callable[[Family, Ints, Affine, Ints], Term],
@@ -184,11 +192,7 @@ class Evaluator:
     ) -> Affine:
         """Record a cost term for the chosen rows of a frame. It is 0 on the others."""
         rows = np.flatnonzero(chosen)
-        tag = call.name.text if isinstance(call, tree.Call) else "power"
-        self._term_counts[counter := f"{self.statement_name}.{tag}"] += 1
-        if self._term_counts[counter] > 1:
-            tag += str(self._term_counts[counter])
-        family = self.family(self.statement_name, frame[rows], call).tagged(tag)
+        family = self.family(self.statement_name, frame[rows], call).tagged(self.tag_for(call))
 
         inside, holders = self.algebra.atom_levels[arguments.columns], owners[arguments.rows]
         levels = np.zeros(len(rows), dtype=np.int32)

@@ -1,6 +1,6 @@
 """Read a `flow` statement into a network with its trips."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +10,15 @@ from ndplang.compiler.frames import Frame
 from ndplang.compiler.generators import expand
 from ndplang.compiler.places import compile_geography
 from ndplang.compiler.sets import KeyIndex
-from ndplang.core.algebra import Flow, RouteRule
-from ndplang.core.arrays import NO_INTS, Floats, Ints, combine, first, group_sum
+from ndplang.core import tolerances
+from ndplang.core.affine import Affine
+from ndplang.core.algebra import Flow, RouteRule, title_of
+from ndplang.core.arrays import NO_INTS, Floats, Ints, Mask, combine, first
 from ndplang.core.graph import Graph
 from ndplang.core.names import Family
 from ndplang.core.program import LEADER
 from ndplang.errors import ModelError
-from ndplang.syntax.tree import Expression, FlowClause, Statement
+from ndplang.syntax.tree import Binder, Expression, FlowClause, Statement
 
 _EXAMPLES = {
     "link": "link a.from -> a.to",
@@ -25,7 +27,16 @@ _EXAMPLES = {
 }
 
 
-def compile_flow(
+def links_of_members(evaluator: Evaluator, statement: Statement) -> Frame:
+    """The frame of `traffic[a, c]`: link first, although the links may depend on the member."""
+    frame, _ = expand(evaluator, evaluator.root, [*statement.members, *statement.index])
+    count = sum(isinstance(clause, Binder) for clause in statement.members)
+    bindings = frame.bindings[count:] + frame.bindings[:count]
+    order = np.lexsort([members.positions for _, members in bindings[::-1]])
+    return Frame(frame.pool, frame.size, bindings)[order]
+
+
+def compile_flows(
     evaluator: Evaluator,
     statement: Statement,
     frame: Frame,
@@ -33,9 +44,34 @@ def compile_flow(
     atoms: Ints,
     folder: Path,
     replaced: set[str],
+) -> Iterator[Flow]:
+    """One for each member of its `for`s."""
+    members, _ = expand(evaluator, evaluator.root, statement.members)
+    keys = members.keys()
+    owners = np.zeros(frame.size, dtype=int)
+    if keys and frame.size:
+        owners = KeyIndex(keys, members.size).find(frame.keys()[-len(keys) :])
+    for k in range(members.size):
+        rows, member = np.flatnonzero(owners == k), members[np.array([k])]
+        links = (frame[rows], family.take(rows), atoms[rows]) if keys else (frame, family, atoms)
+        yield _flow(evaluator, statement, member, *links, folder, replaced)
+
+
+def _flow(
+    evaluator: Evaluator,
+    statement: Statement,
+    member: Frame,
+    frame: Frame,
+    family: Family,
+    atoms: Ints,
+    folder: Path,
+    replaced: set[str],
 ) -> Flow:
     (link,) = _clauses(statement, "link", least=1, most=1)
-    labels = [evaluator.label(item, frame) for item in link.items]
+    labels = [evaluator.label(item, frame) for item in link.items[:2]]
+    barred = (
+        ~evaluator.truth(link.items[2], frame) if link.items[2:] else np.zeros(frame.size, bool)
+    )
     evaluator.labels.connected(labels)
     ends = np.concatenate([end.codes for end in labels])
     # Numbering nodes by label keeps the answer independent of the order of rows.
@@ -45,27 +81,42 @@ def compile_flow(
 
     closed = [NO_INTS]
     for clause in _clauses(statement, "no_through"):
-        inner, _ = expand(evaluator, evaluator.root, list(clause.clauses))
+        inner, _ = expand(evaluator, member, list(clause.clauses))
         closed.append(_nodes(evaluator, clause.items[0], inner, index))
     no_through = np.unique(np.concatenate(closed))
     graph = Graph(len(nodes), tails, heads, link.arrow == "<->", no_through)
 
     demands = _clauses(statement, "demand", least=1)
-    trips = [_trips(evaluator, clause, graph, index, family.name) for clause in demands]
-    origins, destinations, volumes = map(np.concatenate, zip(*trips, strict=True))
-    _, pairs, pair = np.unique(combine([origins, destinations]), True, True)
-    volumes = group_sum(pair, volumes, len(pairs))
-    rules = [_route_rule(evaluator, c, frame) for c in _clauses(statement, "routes", most=1)]
-    demand = origins[pairs], destinations[pairs], volumes
+    codes = tuple(np.ravel(member.keys()).astype(int).tolist())
+    title, usable = title_of(family, codes), graph.without(barred)
+    origins, destinations, volumes = zip(
+        *(_trips(evaluator, clause, member, usable, index, title) for clause in demands),
+        strict=True,
+    )
+    ends_of_trips = [np.concatenate(origins), np.concatenate(destinations)]
+    _, pairs, pair = np.unique(combine(ends_of_trips), True, True)
+    trips = Affine.stack(volumes).summed(pair, len(pairs)).collected()
+    routes = None
+    for clause in _clauses(statement, "routes", most=1):
+        routes = _route_rule(evaluator, clause, member, frame, barred)
+        if len(trips.columns) and (routes.split or routes.per_trip < np.inf):
+            message = "`split` and `per_trip` choose routes by the number of trips, which here is not data"
+            raise ModelError(message, clause.span, help="leave them out")
     return Flow(
         family,
+        codes,
         atoms,
         statement.level or LEADER,
         nodes,
         graph,
-        *demand,
-        next(iter(rules), None),
-        compile_geography(evaluator, statement, frame, nodes, folder, replaced),
+        barred,
+        ends_of_trips[0][pairs],
+        ends_of_trips[1][pairs],
+        trips,
+        routes,
+        [],
+        [],
+        compile_geography(evaluator, statement, member, frame, nodes, folder, replaced),
         _capacities(frame),
     )
 
@@ -121,48 +172,78 @@ def _non_negative(evaluator: Evaluator, node: Expression, frame: Frame, what: st
     return numbers
 
 
+def _volumes(evaluator: Evaluator, node: Expression, frame: Frame) -> Affine:
+    volumes = evaluator.affine(node, frame)
+    if not len(volumes.columns) or not np.isfinite(volumes.constant).all():
+        return Affine.of_numbers(_non_negative(evaluator, node, frame, "a number of trips"))
+    algebra, volumes = evaluator.algebra, volumes.collected()
+    if (algebra.columns[volumes.columns] < 0).any():
+        hint = (
+            "give the trips a `var` of their own, and put the term in the objective or a constraint"
+        )
+        raise ModelError("a number of trips must be linear in variables", node.span, help=hint)
+    least = algebra.evident_range(volumes)[0]
+    if (row := first(least < -tolerances.EQUAL_COSTS * np.abs(volumes.constant))) is not None:
+        message = "a number of trips cannot be negative, and the bounds allow this to be"
+        raise frame.error(message, row, node.span, help="bound its variables so that it cannot be")
+    return volumes
+
+
 def _trips(
-    evaluator: Evaluator, clause: FlowClause, graph: Graph, index: KeyIndex, name: str
-) -> tuple[Ints, Ints, Floats]:
+    evaluator: Evaluator,
+    clause: FlowClause,
+    member: Frame,
+    graph: Graph,
+    index: KeyIndex,
+    name: str,
+) -> tuple[Ints, Ints, Affine]:
     if clause.arrow != "->":
         hint = "write `->`, and a second demand line for the way back"
         raise ModelError("a trip goes one way", clause.span, help=hint)
     origin, destination, volume = clause.items
-    frame, _ = expand(evaluator, evaluator.root, list(clause.clauses))
-    volumes = _non_negative(evaluator, volume, frame, "a number of trips")
-    frame, volumes = frame[np.flatnonzero(volumes)], volumes[volumes > 0]
+    frame, _ = expand(evaluator, member, list(clause.clauses))
+    volumes = _volumes(evaluator, volume, frame)
+    some = np.flatnonzero(volumes.has_variables() | (volumes.constant > 0))
+    frame, volumes = frame[some], volumes[some]
 
     ends = [evaluator.label(node, frame).codes for node in (origin, destination)]
-    stays = ends[0] == ends[1]
-    if stays.any():
+    # Variable trips within a zone use no link, but stay, so that their variable is still a demand.
+    stays = (ends[0] == ends[1]) & ~(volumes.has_variables() & (index.find(ends[:1]) >= 0))
+    if volumes.constant[stays].any():
         evaluator.algebra.notes.append(
-            f"{name}: {volumes[stays].sum():,.10g} trips start and end in the same zone, "
+            f"{name}: {volumes.constant[stays].sum():,.10g} trips start and end in the same zone, "
             "and are left out"
         )
     moving = np.flatnonzero(~stays)
     frame, volumes = frame[moving], volumes[moving]
     origins, destinations = (_nodes(evaluator, n, frame, index) for n in (origin, destination))
-    if (row := first(~graph.connects(origins, destinations))) is not None:
+    if (
+        row := first(~graph.connects(origins, destinations) & (origins != destinations))
+    ) is not None:
         start, end = frame.pool.decode(codes[moving[row]] for codes in ends)
+        count = "" if volumes.has_variables()[row] else f"{volumes.constant[row]:,.10g} "
         raise frame.error(
-            f"there is no path from {start} to {end} for its {volumes[row]:,.10g} trips",
+            f"there is no path from {start} to {end} for its {count}trips",
             row,
             origin.span.through(destination.span),
-            help="check the links' ends and directions (`<->` is two-way), and `no_through`",
+            help="check the links' ends and directions (`<->` is two-way), their `if`, and `no_through`",
         )
     return origins, destinations, volumes
 
 
-def _route_rule(evaluator: Evaluator, clause: FlowClause, frame: Frame) -> RouteRule:
+def _route_rule(
+    evaluator: Evaluator, clause: FlowClause, member: Frame, frame: Frame, barred: Mask
+) -> RouteRule:
     least = {"shortest": 1, "detour": 1, "per_trip": 0}
     options = evaluator.options(clause.options, ["length", *least, "split"])
-    split = "split" in options and bool(evaluator.truth(options.pop("split"), evaluator.root)[0])
+    split = "split" in options and bool(evaluator.truth(options.pop("split"), member)[0])
     for required in ("length", "shortest"):
         if required not in options:
             hint = f"write `{_EXAMPLES['routes']}`"
             raise ModelError(f"routes needs `{required}`", clause.span, help=hint)
-    lengths = _non_negative(evaluator, options.pop("length"), frame, "a length")
-    numbers = {name: float(evaluator.numbers(e, evaluator.root)[0]) for name, e in options.items()}
+    lengths, usable = np.full(frame.size, np.inf), np.flatnonzero(~barred)
+    lengths[usable] = _non_negative(evaluator, options.pop("length"), frame[usable], "a length")
+    numbers = {name: float(evaluator.numbers(e, member)[0]) for name, e in options.items()}
     for name, number in numbers.items():
         whole = name == "shortest"
         if number < least[name] or (whole and not number.is_integer()):

@@ -31,6 +31,7 @@ def lint(declared: Algebra, program: Program) -> Iterator[str]:
 def _unused_variables(declared: Algebra) -> Iterator[str]:
     used = np.zeros(declared.atom_count, dtype=bool)
     bodies: list[Affine] = [level.objective for level in declared.levels]
+    bodies += [flow.volumes for flow in declared.flows]
     for body in bodies + [constraint.body for constraint in declared.constraints]:
         used[body.columns] = True
     used[declared.variables_behind(np.flatnonzero(used))] = True

@@ -22,6 +22,7 @@ from ndplang.syntax import tree
 def compile_geography(
     evaluator: Evaluator,
     statement: tree.Statement,
+    member: Frame,
     links: Frame,
     nodes: Ints,
     folder: Path,
@@ -37,7 +38,7 @@ def compile_geography(
                 "write `place n.node: (n.lon, n.lat, n.name) for n in nodes`; the name is optional"
             )
             raise ModelError("a place is (x, y) or (x, y, name)", facts.span, help=hint)
-        frame, _ = expand(evaluator, evaluator.root, list(clause.clauses))
+        frame, _ = expand(evaluator, member, list(clause.clauses))
         placed = evaluator.label(node, frame)
         found = KeyIndex([nodes], len(nodes)).find([placed.codes])
         is_same_network = (found >= 0).all() and len(found) == len(nodes)

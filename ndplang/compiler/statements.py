@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ndplang.compiler.evaluator import Evaluator
-from ndplang.compiler.flows import compile_flow
+from ndplang.compiler.flows import compile_flows, links_of_members
 from ndplang.compiler.formulas import FormulaCompiler
 from ndplang.compiler.frames import Frame
 from ndplang.compiler.generators import expand
@@ -50,7 +50,10 @@ class StatementCompiler:
         evaluator = self.evaluator
         name = statement.name.text if statement.name else self._level_name(statement)
         evaluator.statement_name = name
-        frame, _ = expand(evaluator, evaluator.root, statement.index)
+        if statement.members:
+            frame = links_of_members(evaluator, statement)
+        else:
+            frame, _ = expand(evaluator, evaluator.root, statement.index)
         family = Family(name, frame.size, frame.keys(), evaluator.pool.labels, statement.place)
         {
             "table": self._table,
@@ -139,11 +142,11 @@ class StatementCompiler:
     def _flow(self, statement: Statement, frame: Frame, family: Family) -> None:
         # Its rows keep a flow non-negative; a bound too would only add a pair to branch on.
         atoms = self._declare(statement, frame, family, -np.inf, np.inf, integer=False)
-        self.algebra.flows.append(
-            compile_flow(
-                self.evaluator, statement, frame, family, atoms, self.folder, set(self.tables)
-            )
-        )
+        for flow in compile_flows(
+            self.evaluator, statement, frame, family, atoms, self.folder, set(self.tables)
+        ):
+            self._require_own(flow.volumes, statement)
+            self.algebra.flows.append(flow)
 
     def _declare(
         self,
@@ -235,7 +238,7 @@ class StatementCompiler:
         raise ModelError(
             f'the follower "{self.level_names[statement.level]}" uses '
             f'{self.algebra.atom_names[atom]}, which belongs to "{self.level_names[levels[atom]]}"',
-            _body(statement).span,
+            (statement.body or statement).span,
             help="followers are independent: join the two blocks, or move this to `upper`",
         )
 

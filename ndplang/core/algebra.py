@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ndplang.core.affine import Affine
-from ndplang.core.arrays import NO_INTS, Floats, Ints, Mask
+from ndplang.core.arrays import NO_INTS, Floats, Ints, Mask, group_any
 from ndplang.core.formula import Formula
 from ndplang.core.graph import Graph
 from ndplang.core.intervals import activity_range
@@ -76,21 +76,43 @@ class Geography(NamedTuple):
     outline: list[Floats]
 
 
+class Reading(NamedTuple):
+    """Atoms that are read off a flow once it is solved: each of a pair, or one of the whole."""
+
+    family: Family
+    atoms: Ints
+    origins: Ints
+    destinations: Ints
+
+
+def title_of(family: Family, member: tuple[int, ...]) -> str:
+    """`traffic`, or for one member of an indexed flow `traffic[peak]`."""
+    return family.member(member, 1).element(0)
+
+
 class Flow(NamedTuple):
     """A network and its trips. Nodes are numbered from 0, and `nodes` holds their label codes."""
 
     family: Family
+    member: tuple[int, ...]  # the label codes that set it apart, if it is one of an indexed flow
     atoms: Ints  # the total on each link
     level: int
     nodes: Ints
     graph: Graph
+    barred: Mask  # the links that it may not use
     origins: Ints  # each pair once, and only those with trips
     destinations: Ints
-    volumes: Floats
+    volumes: Affine
     routes: RouteRule | None
+    trip_costs: list[Reading]
+    entropy: list[Reading]  # at most one
     # For reports alone:
     geography: Geography
     capacities: Floats | None
+
+    @property
+    def title(self) -> str:
+        return title_of(self.family, self.member)
 
 
 class Output(NamedTuple):
@@ -146,6 +168,10 @@ class Algebra:
             _families=list(self._families),
             _levels=self._levels.copy(),
         )
+
+    @property
+    def has_readings(self) -> bool:
+        return any(flow.trip_costs or flow.entropy for flow in self.flows)
 
     @property
     def size(self) -> tuple[int, int]:
@@ -226,8 +252,17 @@ class Algebra:
     def with_terms(self, values: Floats) -> Floats:
         """The value of every atom, with terms worked out from the variables among `values`."""
         values = values.copy()
+        is_defined = np.isfinite(values).all()
         for term in self.terms:
-            values[term.atoms] = term.at(values)
+            if is_defined:
+                values[term.atoms] = term.at(values)
+            else:  # a reading that is only reported may have no value
+                unknown = group_any(
+                    term.owners, ~np.isfinite(term.arguments.at(values)), len(term.atoms)
+                )
+                values[term.atoms] = np.where(
+                    unknown, np.nan, term.at(np.nan_to_num(values, posinf=0.0))
+                )
         return values
 
     def variables_behind(self, atoms: Ints) -> Ints:

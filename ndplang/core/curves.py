@@ -1,4 +1,9 @@
-"""The smooth part of a Program: columns held up by `t >= weight * x * (x / c)^p`."""
+"""The smooth part of a Program: columns held up by `t >= weight * c * f(x / c)`.
+
+For a power `p` above 0, `f(r) = r^(p + 1)`, which is congestion. A power of 0 stands for the limit
+that logit route choice needs, the divergence `f(r) = r log r - r + 1`. Both are convex and never
+negative, and each tangent plane touches along a whole ray of `x` and `c`.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +13,17 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from ndplang.core import tolerances
-from ndplang.core.arrays import Floats, Ints, Mask, Matrix, one_per_row, scaled, shifted
+from ndplang.core.arrays import (
+    NO_FLOATS,
+    NO_INTS,
+    Floats,
+    Ints,
+    Mask,
+    Matrix,
+    one_per_row,
+    scaled,
+    shifted,
+)
 from ndplang.core.intervals import activity_range
 
 
@@ -19,9 +34,28 @@ def congestion(x: Floats, c: Floats, power: Floats) -> Floats:
         return np.where(x > 0, x * (x / np.maximum(c, 0.0)) ** power, 0.0)
 
 
+def gradient(ratios: Floats, power: Floats) -> tuple[Floats, Floats]:
+    """Along `x` and along `c`, for a weight of 1."""
+    rise = ratios**power
+    along_x, along_c = (power + 1) * rise, -power * rise * ratios
+    if power.all():
+        return along_x, along_c
+    logs = np.log(np.maximum(ratios, tolerances.TINY))
+    return np.where(power > 0, along_x, logs), np.where(power > 0, along_c, 1 - ratios)
+
+
+def height(x: Floats, c: Floats, power: Floats) -> Floats:
+    """For a weight of 1."""
+    if power.all():
+        return congestion(x, c, power)
+    with np.errstate(all="ignore"):
+        divergence = np.where(x > 0, x * np.log(x / c) - x, 0.0) + c
+    return np.where(power > 0, congestion(x, c, power), np.maximum(divergence, 0))
+
+
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """`x` and `c` are affine in the columns, and never negative. Each power is above 0."""
+    """`x` and `c` are affine in the columns, and never negative."""
 
     columns: Ints
     x: Matrix
@@ -30,6 +64,11 @@ class Curves:
     c_constant: Floats
     power: Floats
     weight: Floats
+
+    @staticmethod
+    def none(width: int) -> Curves:
+        empty = csr_array((0, width))
+        return Curves(NO_INTS, empty, NO_FLOATS, empty, NO_FLOATS, NO_FLOATS, NO_FLOATS)
 
     def __len__(self) -> int:
         return len(self.columns)
@@ -46,7 +85,7 @@ class Curves:
     def slopes(self, x: Floats, c: Floats) -> Floats:
         """Along `x`, and zero where there is no capacity."""
         ratios = np.where(c > 0, np.maximum(x, 0) / np.where(c > 0, c, 1.0), 0.0)
-        return np.asarray(self.weight * (self.power + 1) * ratios**self.power)
+        return np.asarray(self.weight * gradient(ratios, self.power)[0])
 
     def widened(self, width: int) -> Curves:
         return replace(self, x=shifted(self.x, 0, width), c=shifted(self.c, 0, width))
@@ -71,7 +110,7 @@ class Curves:
         x, c = self.arguments(point)
         if (c <= 0).any():  # a hair of flow on a closed link is rounding error
             x[(c <= 0) & (x <= tolerances.HAIR * (abs(self.x) @ np.maximum(np.abs(point), 1)))] = 0
-        return self.weight * congestion(x, c, self.power)
+        return self.weight * height(x, c, self.power)
 
     def has_no_capacity(self, lower: Floats, upper: Floats) -> Mask:
         """Which curves have a `c` of zero throughout a box, but for rounding error."""
@@ -92,8 +131,9 @@ class Curves:
 
     def ratio_at_slope(self, slope: Floats | float) -> Floats:
         """The `x / c` at which each curve rises this steeply in `x`."""
-        with np.errstate(over="ignore"):
-            return np.asarray((slope / (self.weight * (self.power + 1))) ** (1 / self.power))
+        with np.errstate(over="ignore", divide="ignore"):
+            ratios = (slope / (self.weight * (self.power + 1))) ** (1 / self.power)
+        return np.where(self.power > 0, ratios, 1.0)  # a route has at most all its pair's trips
 
     def ratio_at_steepness(self, steepness: Floats) -> Floats:
         """The largest `x / c` at which no column's 1 moves a curve by more than this."""
@@ -108,15 +148,14 @@ class Curves:
     def least(self, lower: Floats, upper: Floats) -> Floats:
         """Each curve's least value over a box."""
         x = activity_range(self.x, lower, upper)[0] + self.x_constant
-        return self.weight * congestion(
-            x, activity_range(self.c, lower, upper)[1] + self.c_constant, self.power
-        )
+        c = activity_range(self.c, lower, upper)[1] + self.c_constant
+        return np.where(self.power > 0, self.weight * congestion(x, c, self.power), 0.0)
 
     def tangents(self, which: Ints, ratios: Floats) -> tuple[Matrix, Floats]:
         """Rows and lower limits for the planes that touch some curves wherever `x / c` is a ratio."""
-        power = self.power[which]
-        rise = self.weight[which] * ratios**power
-        along_x, along_c = (power + 1) * rise, power * rise * ratios
+        along_x, along_c = (
+            self.weight[which] * part for part in gradient(ratios, self.power[which])
+        )
         rows = one_per_row(self.columns[which], 1.0, self.x.shape[1])
-        rows += scaled(self.c[which], along_c) - scaled(self.x[which], along_x)
-        return csr_array(rows), along_x * self.x_constant[which] - along_c * self.c_constant[which]
+        rows -= scaled(self.x[which], along_x) + scaled(self.c[which], along_c)
+        return csr_array(rows), along_x * self.x_constant[which] + along_c * self.c_constant[which]

@@ -1,6 +1,6 @@
 """A road network's shape: links, the directed arcs along them, and paths."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,13 @@ class Graph:
     heads: Ints
     two_way: bool
     no_through: Ints  # nodes where trips may only start or end
+
+    def without(self, links: Mask) -> "Graph":
+        return (
+            replace(self, tails=self.tails[~links], heads=self.heads[~links])
+            if links.any()
+            else self
+        )
 
     @cached_property
     def arcs(self) -> tuple[Ints, Ints, Ints]:

@@ -42,6 +42,10 @@ class Family:
     def indexed_by(self, *keys: Ints) -> Family:
         return replace(self, keys=(*self.keys, *keys))
 
+    def member(self, codes: tuple[int, ...], size: int, *keys: Ints) -> Family:
+        """Other elements of the same statement: by some keys, and then by a member's labels."""
+        return replace(self, size=size, keys=(*keys, *(np.full(size, code) for code in codes)))
+
     def index(self, position: int) -> tuple[Label, ...]:
         return tuple(self.labels[key[position]] for key in self.keys)
 

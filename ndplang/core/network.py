@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ndplang.core.affine import Affine
-from ndplang.core.arrays import NO_INTS, Floats, Ints, Mask, Matrix, group_sum
+from ndplang.core.arrays import Floats, Ints, Mask, Matrix, group_sum
 from ndplang.core.graph import Graph
 from ndplang.core.labels import LabelPool
 from ndplang.core.names import Family
@@ -17,6 +17,15 @@ from ndplang.core.names import Family
 class RouteSet(NamedTuple):
     pairs: Ints  # of each route, in increasing order
     links: Matrix  # which links each route uses
+
+
+class Paths(NamedTuple):
+    """Path `k` takes `volumes[k]` trips of pair `pairs[k]` over `links[starts[k] : starts[k + 1]]`."""
+
+    pairs: Ints
+    volumes: Floats
+    starts: Ints
+    links: Ints
 
 
 class LinkCosts(NamedTuple):
@@ -31,7 +40,9 @@ class LinkCosts(NamedTuple):
 class Network:
     """It stands for the condition that `totals` are the link flows of some routing of the trips."""
 
+    number: int  # among the model's flows
     family: Family  # the links
+    member: tuple[int, ...]  # the label codes that set it apart, if it is one of an indexed flow
     nodes: Ints  # the label of each
     pool: LabelPool
     level: int
@@ -42,6 +53,10 @@ class Network:
     volumes: Affine
     totals: Ints
     routes: RouteSet | None
+    places: Ints  # the pair that each of the model's own became, unless `split` changed them
+    priced: Ints  # the pairs whose `trip_cost` is asked for
+    trip_costs: Ints  # and a column for each
+    entropy: Ints  # the column of its `route_entropy`, if that is asked for
     place: tuple[int, int] = (0, 0)  # the column and the row at which it is written out
     link_costs: LinkCosts | None = None  # if its level does nothing but route trips
 
@@ -55,7 +70,7 @@ class Network:
     @property
     def columns(self) -> Ints:
         """Those that the routing decides."""
-        return np.concatenate([NO_INTS, self.totals])
+        return np.concatenate([self.totals, self.trip_costs, self.entropy])
 
     def imbalance(self, totals: Floats, volumes: Floats) -> Floats:
         """By how much each node fails to conserve flow, and then each link to be in use properly."""
@@ -68,13 +83,26 @@ class Network:
         return np.append(np.abs(out - into), misused)
 
     def renumbered(self, new_column: Ints) -> Network:
-        totals, volumes = new_column[self.totals], self.volumes.renumbered(new_column)
-        return replace(self, totals=totals, volumes=volumes)
+        names = ("totals", "trip_costs", "entropy")
+        columns: dict[str, Any] = {name: new_column[getattr(self, name)] for name in names}
+        return replace(self, volumes=self.volumes.renumbered(new_column), **columns)
+
+    def unit(self, units: Floats) -> float:
+        """The one that all its flows share, given those of the columns."""
+        return float(units[self.totals].max(initial=0)) or 1.0
 
     def in_units(self, units: Floats) -> Network:
-        """All totals must share one unit."""
-        volumes, unit = self.volumes, units[self.totals].max(initial=0) or 1.0
+        volumes, unit = self.volumes, self.unit(units)
         weights = volumes.weights * units[volumes.columns] / unit
         return replace(
             self, volumes=replace(volumes, weights=weights, constant=volumes.constant / unit)
         )
+
+
+class WrittenOut(NamedTuple):
+    """Where a network's conservation rows, and their columns, lie in a Program."""
+
+    network: Network
+    columns: Ints
+    arcs: Ints  # without routes: the destination and the arc of each column
+    rows: Ints  # for each pair, the row that its trips enter by, or -1 within a zone

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from ndplang.core import tolerances
-from ndplang.core.arrays import Floats, Ints, Mask, Matrix, shifted
+from ndplang.core.arrays import NO_INTS, Floats, Ints, Mask, Matrix, shifted
 from ndplang.core.curves import Curves
 from ndplang.core.names import Names
-from ndplang.core.network import Network
+from ndplang.core.network import Network, WrittenOut
 from ndplang.core.tolerance_scale import ToleranceScale
 
 LEADER = 0  # followers are levels 1, 2, ...
@@ -55,6 +55,7 @@ class Program:
     deciding: Mapping[int, Ints] = field(default_factory=dict)
     curves: Curves | None = None
     networks: tuple[Network, ...] = ()
+    written: tuple[WrittenOut, ...] = ()  # the networks that have given way to rows
     obstacles: Mapping[int, str] = field(default_factory=dict)  # to the traffic engine, by level
     units: Units | None = None  # once it is scaled
     # For exports alone:
@@ -78,8 +79,22 @@ class Program:
 
     @property
     def curved_followers(self) -> list[int]:
-        levels = np.unique(self.level[self.curves.columns]) if self.curves else ()
-        return [int(level) for level in levels if level != LEADER]
+        """Those with curves, and those whose `trip_cost` the leader uses."""
+        if self.curves is None:
+            return []
+        networks = [*self.networks, *(written.network for written in self.written)]
+        read = np.concatenate([NO_INTS, *(np.append(n.trip_costs, n.entropy) for n in networks)])
+        columns = np.append(self.curves.columns, read[self.lower[read] < self.upper[read]])
+        return [int(level) for level in np.unique(self.level[columns]) if level != LEADER]
+
+    def has_logit(self, network: Network) -> bool:
+        return bool((self.lower[network.entropy] < self.upper[network.entropy]).any())
+
+    def uses_trip_costs(self, network: Network) -> bool:
+        return bool((self.lower[network.trip_costs] < self.upper[network.trip_costs]).any())
+
+    def written_out(self, network: Network) -> WrittenOut:
+        return next(written for written in self.written if written.network.number == network.number)
 
     @property
     def width(self) -> int:
@@ -150,6 +165,7 @@ class Program:
             matrix=matrix,
             names=self.names.reordered(columns),
             row_names=self.row_names.reordered(rows),
+            written=(),
             deciding={level: new_column[own] for level, own in self.deciding.items()},
             **{name: getattr(self, name)[rows] for name in of_rows},
             **{name: getattr(self, name)[columns] for name in of_columns},
@@ -211,7 +227,7 @@ class Program:
             names=self.names + names,
             cost=_extended(self.cost, cost, count),
             follower_cost=_extended(self.follower_cost, 0.0, count),
-            curves=self.curves and self.curves.widened(self.width + count),
+            curves=None if self.curves is None else self.curves.widened(self.width + count),
             units=units and units._replace(columns=_extended(units.columns, unit, count)),
         )
 

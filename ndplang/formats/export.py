@@ -12,6 +12,7 @@ from ndplang.duality.single_level import kkt_reformulation
 from ndplang.errors import NdpError, suggest
 from ndplang.files import Outputs, display, require_writable
 from ndplang.formats.aux_files import name_in_aux
+from ndplang.formats.matrices import require_no_trip_costs
 from ndplang.formats.mps_writer import MpsWriter
 from ndplang.formats.portable import PORTABLE
 from ndplang.rewrites.conservation import CONSERVATION, require_room
@@ -53,7 +54,15 @@ def export(
         )
 
     require_room(program)
-    chain = [tangents(pieces), CONSERVATION, kkt_reformulation(form, big_m), PORTABLE]
+    require_no_trip_costs(program)
+    # Route choice gets its curves from the conservation rows.
+    chain = [
+        tangents(pieces),
+        CONSERVATION,
+        tangents(pieces),
+        kkt_reformulation(form, big_m),
+        PORTABLE,
+    ]
     program = rewritten(program, chain).program
     writer = MpsWriter(program, title)
     with Outputs(inputs) as outputs:

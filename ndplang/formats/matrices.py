@@ -35,8 +35,18 @@ class Matrices:
     sense: int
 
 
+def require_no_trip_costs(program: Program) -> None:
+    for network in filter(program.uses_trip_costs, program.networks):
+        raise UnsupportedError(
+            "the leader uses trip_cost, which no row of a linear program states",
+            program.names.span(int(network.trip_costs[0])),
+            help="solve the model with `ndp solve`, or only report the cost in a `let`",
+        )
+
+
 def matrices_of(program: Program) -> Matrices:
-    if program.curves:
+    require_no_trip_costs(program)
+    if program.curves is not None:
         raise UnsupportedError(
             "this model has smooth curves, which no matrix holds",
             help="write it with `pieces`, and load that file",

@@ -31,7 +31,7 @@ class Response(NamedTuple):
 
 class ConvexLevel:
     def __init__(self, program: Program, level: int) -> None:
-        assert program.curves
+        assert program.curves is not None
         self.own, self.cost = program.level == level, program.cost_of(level)
         self.curves = program.curves.take(np.flatnonzero(self.own[program.curves.columns]))
         self.rows = Polyhedron.of(program.with_rows(np.flatnonzero(program.row_level == level)))

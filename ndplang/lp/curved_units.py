@@ -29,13 +29,18 @@ _OUTLIER = 3.0  # powers of two, past which an error pulls no harder
 def curved_units(program: Program) -> tuple[Floats, Floats]:
     """Of the rows and the columns. An integer column keeps its unit of 1."""
     curves, width = program.curves, program.width
-    assert curves
+    assert curves is not None
     known = np.where(program.integer, 0.0, np.nan)
     # One unit for all of a network's flows keeps them a flow. A variable of demand follows it.
     for network in program.networks:
         trips, reach = network.volumes, np.nan_to_num(program.upper, posinf=0.0)
         most = np.maximum(np.abs(trips.constant), np.abs(trips.at(reach))).max(initial=0)
         known[network.totals] = np.round(np.log2(most or 1.0))
+        known[network.entropy] = (
+            known[network.totals].max(initial=-np.inf) if len(network.totals) else 0
+        )
+        prices = np.abs(program.cost_of(network.level)[network.totals])
+        known[network.trip_costs] = np.round(np.log2(prices.max(initial=0) or 1.0))
         own = ~program.integer[trips.columns]
         known[trips.columns[own]] = np.round(np.log2((most or 1.0) / np.abs(trips.weights[own])))
 

@@ -10,7 +10,7 @@ import numpy as np
 from ndplang.core import tolerances
 from ndplang.core.arrays import NO_FLOATS, NO_INTS, Floats, Ints, scaled
 from ndplang.core.clock import Clock
-from ndplang.core.curves import Curves, congestion
+from ndplang.core.curves import Curves, height
 from ndplang.core.intervals import Polyhedron, Rows
 from ndplang.lp.highs import Ending, Lp
 from ndplang.lp.polish import Optima, Tangents, polish, tableau_size
@@ -85,8 +85,11 @@ class OuterApproximation(Lp):
             else:
                 return ending
             x = np.where(x > tolerances.NO_FLOW * self._unit, x, 0)
-            slack = precision * np.abs(point[curves.columns]).mean() + tolerances.UNDER_A_CURVE
-            true = curves.weight * congestion(x, c, curves.power)
+            slack = (
+                precision * np.abs(point[curves.columns]).sum() / max(len(curves), 1)
+                + tolerances.UNDER_A_CURVE
+            )
+            true = curves.weight * height(x, c, curves.power)
             under = np.flatnonzero(matters & (true > point[curves.columns] + slack))
             if not len(under):
                 return ending
@@ -103,7 +106,9 @@ class OuterApproximation(Lp):
         limits = self.curves.ratio_at_steepness(self._slopes)[which]
         with np.errstate(divide="ignore", over="ignore"):
             ratios = x[which] / np.maximum(c[which], 0.0)
-        return np.minimum(ratios, limits), ratios > limits
+        # The divergence is steep at zero instead, so it is approached from a share that shrinks.
+        least = np.where(self.curves.power > 0, 0.0, _FIRST_SLOPE / self._slopes / _GROWTH)[which]
+        return np.clip(ratios, least, limits), (ratios > limits) | (ratios < least)
 
     def _touch(self, which: Ints, x: Floats, c: Floats) -> None:
         ratios, is_capped = self._ratios(which, x, c)

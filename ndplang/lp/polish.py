@@ -86,7 +86,7 @@ class _Problem:
         lower[curves.columns] = np.fmax(lower[curves.columns], np.where(least < np.inf, least, 0.0))
         upper = propagate(rows._replace(lower=lower, upper=np.maximum(upper, lower)))[1]
         self.is_shut = curves.has_no_capacity(lower, upper) | (
-            upper[curves.columns] <= tolerances.NO_ROOM
+            (upper[curves.columns] <= tolerances.NO_ROOM) & (curves.power > 0)
         )
         moves = rows.lower < rows.upper
         is_inner = np.zeros(len(cost), dtype=bool)
@@ -103,6 +103,9 @@ class _Problem:
         arguments = csr_array(vstack([curves.x, curves.c], format="csr"))
         self.constants = np.concatenate([curves.x_constant, curves.c_constant])
         self.units = _row_units(scaled(arguments, np.ones(len(self.constants)), moves * 1.0))
+        # A divergence is not a power of `x / c`, so the two must share a unit.
+        is_log = np.flatnonzero(curves.power == 0)
+        self.units[len(curves) + is_log] = self.units[is_log]
         self.arguments = scaled(arguments, 1 / self.units)
 
     def round(

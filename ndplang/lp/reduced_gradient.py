@@ -26,6 +26,7 @@ import numpy as np
 from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, Ints, Mask
 from ndplang.core.clock import Clock
+from ndplang.core.curves import gradient
 
 _CLASS = 1e3  # in logarithms of weights: more than any two curvatures differ by
 _WORTH_A_PIVOT = np.log(4.0)
@@ -34,7 +35,7 @@ _BEFORE_BLAND = 30  # degenerate pivots in a row, after which the rule that cann
 
 
 class Powers(NamedTuple):
-    """The cost `weight * x * (x / c)^power`, where `x` and `c` are the numbers of variables."""
+    """The cost of some curves, where `x` and `c` are the numbers of variables."""
 
     x: Ints
     c: Ints
@@ -46,9 +47,8 @@ class Powers(NamedTuple):
 
     def slopes(self, x: Floats, c: Floats) -> Floats:
         """Along each `x`, and then along each `c`."""
-        ratios = self.ratios(x, c)
-        rise = self.weight * ratios**self.power
-        return np.concatenate([(self.power + 1) * rise, -self.power * rise * ratios])
+        along_x, along_c = gradient(self.ratios(x, c), self.power)
+        return np.concatenate([self.weight * along_x, self.weight * along_c])
 
 
 class ReducedGradient:
@@ -158,7 +158,10 @@ class ReducedGradient:
     def _curvature(self) -> Floats:
         powers, curvature = self._powers, np.zeros(len(self.values))
         x, c = self.values[powers.x], self.values[powers.c]
-        along_x = powers.power * powers.slopes(x, c)[: len(x)] / x
+        along_x = (
+            np.where(powers.power > 0, powers.power * powers.slopes(x, c)[: len(x)], powers.weight)
+            / x
+        )
         along_both = np.concatenate([along_x, along_x * powers.ratios(x, c) ** 2])
         curvature[self._arguments] = np.where(
             np.tile(x > 0, 2), along_both.clip(tolerances.TINY, 1 / tolerances.TINY), 0
@@ -172,9 +175,10 @@ class ReducedGradient:
         parts = np.zeros((4, len(self.values)))
         parts[0], parts[2] = self._cost, np.abs(self._cost)
         parts[1, self._arguments] = powers.slopes(x, c)
+        logarithms = np.tile(powers.weight * (powers.power == 0), 2)  # whose error is absolute
         # A flat curve's slope is no better known than its `x` is, however near zero both are.
         blurred = powers.slopes(x + tolerances.ROUNDING * (powers.power >= 1), c)
-        parts[3, self._arguments] = np.abs(parts[1, self._arguments])
+        parts[3, self._arguments] = np.abs(parts[1, self._arguments]) + logarithms
         parts[3, self._arguments] += (
             np.abs(blurred - parts[1, self._arguments]) * 0.1 / tolerances.ROUNDING
         )

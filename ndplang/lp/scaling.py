@@ -17,7 +17,7 @@ _LARGEST_HINT = 2.0**10
 
 
 def equilibrate(program: Program) -> Program:
-    row_units, column_units = (curved_units if program.curves else _units)(program)
+    row_units, column_units = (_units if program.curves is None else curved_units)(program)
     cost, follower_cost = program.cost * column_units, program.follower_cost * column_units
     units = np.array(
         [
@@ -36,7 +36,7 @@ def equilibrate(program: Program) -> Program:
         lower=program.lower / column_units,
         upper=program.upper / column_units,
         cost=cost / units[0],
-        curves=program.curves and program.curves.in_units(column_units),
+        curves=None if program.curves is None else program.curves.in_units(column_units),
         networks=tuple(network.in_units(column_units) for network in program.networks),
         offset=program.offset / units[0],
         follower_cost=follower_cost / units[program.level],

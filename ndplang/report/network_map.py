@@ -92,7 +92,7 @@ def draw(links: Links) -> dict[str, Any]:
     ]
     trips = np.bincount(
         np.append(links.flow.origins, links.flow.destinations),
-        np.tile(links.flow.volumes, 2),
+        np.tile(links.flow.volumes.constant, 2),
         graph.node_count,
     )
     touched = np.isin(np.arange(graph.node_count), [graph.tails[improved], graph.heads[improved]])

@@ -92,6 +92,8 @@ def _as_program(algebra: Algebra) -> tuple[Program, WayBack]:
     program, columns = assemble(algebra), algebra.columns
     if algebra.curves:
         program = _with_curves(program, algebra.curves, columns)
+    elif any(program.has_logit(n) or program.uses_trip_costs(n) for n in program.networks):
+        program = replace(program, curves=Curves.none(program.width))
     deciding = {}
     for level in {*program.curved_followers, *program.integer_followers} if algebra.terms else ():
         atoms = np.flatnonzero(np.isin(columns, program.linking_columns(level)))

@@ -8,6 +8,9 @@ Otherwise there is one for each arc and destination (its equation 4):
 
     sum(x[a, d] out of n) - sum(x[a, d] into n) = trips[n, d]    for each node n other than d
     total[a] = sum(x[a, d] over d and both directions),    x >= 0
+
+For `route_entropy`, each route gets a curve `t[r] >= x log(x / trips) - x + trips`. Since a pair's
+routes carry all its trips, `entropy <= sum(trips over routes) - sum(trips over pairs) - sum(t)`.
 """
 
 from dataclasses import replace
@@ -18,9 +21,10 @@ from scipy.sparse import csr_array, hstack, vstack
 
 from ndplang import limits
 from ndplang.core.affine import Affine
-from ndplang.core.arrays import Floats, Matrix, one_per_row, rank_in_group
+from ndplang.core.arrays import NO_INTS, Floats, Ints, Matrix, one_per_row, rank_in_group
+from ndplang.core.curves import Curves
 from ndplang.core.names import Family, Names
-from ndplang.core.network import Network, RouteSet
+from ndplang.core.network import Network, RouteSet, WrittenOut
 from ndplang.core.program import Program
 from ndplang.core.rewrite import Rewrite, WayBack
 
@@ -33,19 +37,22 @@ class _Formulation(NamedTuple):
     served: Matrix
     trips: Affine
     carried: Matrix
+    pair_rows: Ints
+    arcs: Ints = NO_INTS
 
 
 def _by_route(network: Network, routes: RouteSet) -> _Formulation:
-    family, count = network.family, len(network.origins)
-    ends = network.nodes[network.origins], network.nodes[network.destinations]
-    pairs = Family(family.name, count, ends, family.labels, family.span)
+    count = int((network.origins != network.destinations).sum())
+    ends = (network.nodes[side[:count]] for side in (network.origins, network.destinations))
+    pairs = network.family.member(network.member, count, *ends)
     numbers = network.pool.from_numbers(rank_in_group(routes.pairs) + 1.0)
     return _Formulation(
         pairs.take(routes.pairs).indexed_by(numbers).tagged("route"),
         pairs.tagged("trips"),
         csr_array(one_per_row(routes.pairs, 1.0, count).T),
-        network.volumes,
+        network.volumes[np.arange(count)],
         csr_array(routes.links.T),
+        np.where(network.origins != network.destinations, np.arange(len(network.origins)), -1),
     )
 
 
@@ -69,10 +76,16 @@ def _by_destination(network: Network) -> _Formulation:
     out, into = (one_per_row(zone * nodes + ends[arc], 1.0, size) for ends in (tails, heads))
     return _Formulation(
         columns,
-        Family(family.name, len(rows), keys, family.labels, family.span, ".balance"),
+        family.member(network.member, len(rows), *keys).tagged("balance"),
         csr_array((out - into).T)[rows],
         network.volumes.summed(zone_of_pair * nodes + network.origins, size)[rows],
         csr_array(one_per_row(links[arc], 1.0, family.size).T),
+        np.where(
+            network.origins != network.destinations,
+            np.searchsorted(rows, zone_of_pair * nodes + network.origins),
+            -1,
+        ),
+        np.column_stack([zones[zone], arc]).astype(np.int32),
     )
 
 
@@ -91,20 +104,45 @@ def with_conservation_rows(program: Program) -> Program:
     for network in networks:
         flow = _by_route(network, network.routes) if network.routes else _by_destination(network)
         level, width, links = network.level, program.width, len(network.totals)
-        unit = program.units.columns[network.totals].max(initial=0) or 1.0 if program.units else 1.0
+        unit = network.unit(program.units.columns) if program.units else 1.0
         given = vstack([-flow.trips.matrix(width), one_per_row(network.totals, 1.0, width)])
         rows = csr_array(hstack([given, vstack([flow.served, -flow.carried])], format="csr"))
         sides = np.append(flow.trips.constant, np.zeros(links))
         names = Names((flow.rows, network.family.tagged("total")))
+        pair_rows = np.where(flow.pair_rows < 0, -1, program.height + flow.pair_rows)
+        written = WrittenOut(network, width + np.arange(flow.columns.size), flow.arcs, pair_rows)
+        program = replace(program, written=(*program.written, written))
         program = program.plus_columns(Names((flow.columns,)), 0.0, np.inf, level=level, unit=unit)
         program = program.plus_rows(rows, sides, sides, names, level, unit=unit)
+        if program.has_logit(network):
+            program = _with_entropy(program, written, flow.columns, unit)
     return program
+
+
+def _with_entropy(program: Program, written: WrittenOut, routes: Family, unit: float) -> Program:
+    network, count, first = written.network, routes.size, program.width
+    assert network.routes
+    trips = network.volumes.constant
+    names = Names((routes.tagged("divergence"),))
+    program = program.plus_columns(names, 0.0, np.inf, level=network.level, unit=unit)
+    columns, width = first + np.arange(count), program.width
+    x, c = one_per_row(written.columns, 1.0, width), trips[network.routes.pairs]
+    nothing = np.zeros(count)
+    curves = Curves(columns, x, nothing, csr_array((count, width)), c, nothing, nothing + 1)
+    # A pair with no trips is one whose cost is asked for. Its routes are empty, and add nothing.
+    assert program.curves is not None
+    program = replace(program, curves=program.curves.joined(curves))
+    row = csr_array(
+        (np.ones(count + 1), np.append(network.entropy, columns), [0, count + 1]), (1, width)
+    )
+    names = program.names.take(network.entropy)
+    return program.plus_rows(row, -np.inf, c.sum() - trips.sum(), names, network.level, unit=unit)
 
 
 def _written_out(program: Program) -> tuple[Program, WayBack]:
     width, (column, row) = program.width, program.networks[0].place
     whole = with_conservation_rows(program)
-    if program.curves or program.units:
+    if program.curves is not None or program.units:
         return whole, lambda point: point[:width]
     # Files and `matrices()` have a flow's columns and rows ahead of those of the cost terms.
     columns = np.r_[:column, width : whole.width, column:width]

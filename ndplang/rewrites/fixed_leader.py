@@ -44,7 +44,8 @@ def followers_alone(
     single, moves = algebra.copy(), np.isin(algebra.atom_levels, levels)
     moves |= (algebra.atom_levels < LEADER) & (len(levels) > 1)  # terms of several followers
 
-    moves[frozen] = False
+    moves[np.concatenate([frozen, *(network.trip_costs for network in algebra.networks)])] = False
+    atoms = np.where(np.isfinite(atoms), atoms, 0.0)  # what is only reported may have no value
 
     def settled(body: Affine) -> Affine:
         fixed = ~moves[body.columns]
@@ -66,8 +67,16 @@ def followers_alone(
             lower, upper = np.minimum(lower, activity)[rows], np.maximum(upper, activity)[rows]
             single.add_constraint(family.take(rows), settled(body[rows]), lower, upper, LEADER)
     single.flows = [flow for flow in algebra.flows if flow.level in levels]
+    # Trip costs are the same at every best response, so here they are numbers.
     single.networks = [
-        replace(network, level=LEADER, volumes=settled(network.volumes), place=single.size)
+        replace(
+            network,
+            level=LEADER,
+            volumes=settled(network.volumes),
+            priced=NO_INTS,
+            trip_costs=NO_INTS,
+            place=single.size,
+        )
         for network in algebra.networks
         if network.level in levels
     ]

@@ -33,7 +33,7 @@ def _require(program: Program, faulty: Mask, columns: Ints, fault: str) -> None:
 
 
 def _link_costs(program: Program, level: int, networks: list[Network]) -> list[LinkCosts]:
-    assert program.curves
+    assert program.curves is not None
     cost, every = program.cost_of(level), np.arange(program.width)
     own = (program.level == level) & (program.lower < program.upper)
     is_total, is_choice = np.zeros((2, program.width), dtype=bool)
@@ -96,6 +96,6 @@ def _with_link_costs(program: Program) -> Program:
 
 LINK_COSTS = Rewrite(
     "costs by link",
-    lambda program: program.networks and program.curves and not program.units,
+    lambda program: program.networks and program.curves is not None and not program.units,
     appending(_with_link_costs),
 )

@@ -52,7 +52,7 @@ def choose_routes(flow: Flow, rule: RouteRule) -> Routes:
     _require_few_routes(flow, rule)
     finder = _Finder(flow, rule)
     ends = zip(flow.origins.tolist(), flow.destinations.tolist(), strict=True)
-    trips = dict(zip(ends, flow.volumes.tolist(), strict=True))
+    trips = dict(zip(ends, flow.volumes.constant.tolist(), strict=True))
     stages = {"shortest and detour" if np.isfinite(rule.detour) else "shortest": trips}
     if rule.split:
         trips = stages["split"] = _split(trips, finder)
@@ -107,7 +107,7 @@ def _require_few_routes(flow: Flow, rule: RouteRule) -> None:
     if len(pairs) * most <= limits.ROUTES.value:
         return
     origins, destinations = ends[0][pairs], graph.arrivals[ends[1][pairs]]
-    volumes = group_sum(pair, flow.volumes, len(pairs))
+    volumes = group_sum(pair, flow.volumes.constant, len(pairs))
     wanted = np.full(len(pairs), rule.shortest) if rule.split else _wanted(rule, volumes)
     matrix, total = graph.weighted(rule.lengths), float(len(pairs))
     groups = np.split(np.arange(len(pairs)), np.flatnonzero(np.diff(origins)) + 1)

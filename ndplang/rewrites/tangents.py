@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ndplang.core import tolerances
+from ndplang.core.curves import Curves
 from ndplang.core.intervals import activity_range
 from ndplang.core.names import Names
 from ndplang.core.program import Program
@@ -50,6 +51,9 @@ def _with_tangents(program: Program, pieces: int) -> Program:
     # With nothing to go by, cover many orders of magnitude.
     wide = curves.ratio_at_slope(1e6)[:, None].clip(max=1e4) * 1e-6 ** (1 - steps)
     ratios = np.where(np.isfinite(reach)[:, None], reach[:, None] * steps, wide)
+    ratios[curves.power == 0] = (
+        steps**3
+    )  # a route's share, closer together where the curve bends most
     order = np.argsort(curves.columns)
     names, levels = program.names.take(curves.columns[order]), program.level[curves.columns[order]]
     rows, limits = curves.tangents(np.tile(order, pieces), ratios[order].T.ravel())
@@ -57,4 +61,5 @@ def _with_tangents(program: Program, pieces: int) -> Program:
     rows.eliminate_zeros()
     every = sum((names.tagged(f"tangent{k + 1}") for k in range(pieces)), Names())
     program = program.plus_rows(rows, limits, np.inf, every, np.tile(levels, pieces))
-    return replace(program, curves=None, remarks=(*program.remarks, approximation_notice(pieces)))
+    left = Curves.none(program.width) if any(map(program.has_logit, program.networks)) else None
+    return replace(program, curves=left, remarks=(approximation_notice(pieces),))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from ndplang.core import tolerances
 from ndplang.core.arrays import Floats
 from ndplang.core.clock import Clock, OutOfTime
+from ndplang.core.network import Paths
 from ndplang.core.program import Program
 from ndplang.core.rewrite import Rewritten, rewritten
 from ndplang.rewrites.link_costs import LINK_COSTS
@@ -46,7 +47,7 @@ class Outcome(NamedTuple):
     found: Evaluation
     ray: Floats | None
     history: list[tuple[float, float, float]]  # seconds, incumbent, bound
-    method: Method
+    paths: Mapping[int, Callable[[], Paths]]
 
     @property
     def point(self) -> Floats | None:
@@ -73,7 +74,7 @@ def solve(program: Program, gap: float, clock: Clock, progress: Progress | None 
     except OutOfTime:
         pass
     except Unbounded as proof:
-        return Outcome("unbounded", Evaluation(unscaled(-np.inf)), proof.ray, [], search.method)
+        return Outcome("unbounded", Evaluation(unscaled(-np.inf)), proof.ray, [], {})
     finally:
         clock.on_tick = None
     if incumbent.closed:
@@ -83,7 +84,7 @@ def solve(program: Program, gap: float, clock: Clock, progress: Progress | None 
     history = [(at, unscaled(value), unscaled(bound)) for at, value, bound in incumbent.history]
     found = search.found()
     return Outcome(
-        status, found._replace(bound=unscaled(found.bound)), None, history, search.method
+        status, found._replace(bound=unscaled(found.bound)), None, history, incumbent.paths
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 from ndplang.core import tolerances
 from ndplang.core.arrays import Floats
 from ndplang.core.clock import Clock
+from ndplang.core.network import Paths
 from ndplang.core.program import LEADER, Program
 from ndplang.solver.check import Check, Follower, check
 
@@ -46,6 +48,9 @@ class Incumbent:
         self.cutoff = np.inf  # a bound from here up leaves nothing worth finding
         self.nodes = 0
         self.is_polished = False
+        self.paths: dict[
+            int, Callable[[], Paths]
+        ] = {}  # by network, where the engine gave the point
         self.history: list[tuple[float, float, float]] = []  # seconds, value, bound
         self._unit = float(program.units.objectives[LEADER])
 
@@ -112,7 +117,7 @@ class Incumbent:
         """For a better point that a method has checked in its own way."""
         if verdict.passed:
             self.point, self.check, self.error = point, verdict, max(error, 0.0)
-            self.value = float(self.program.cost @ point)
+            self.value, self.paths = float(self.program.cost @ point), {}
             self.cutoff = self.value - self.allowance(self.value)
             self.bound = min(self.bound, self.value)
             self._note(always=True)

@@ -8,12 +8,14 @@ not exact has its error taken off the bound, so the error stays in the gap.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, Ints
+from ndplang.core.network import Paths
 from ndplang.core.program import LEADER, Program
 from ndplang.solver.check import Check, row_violations
 from ndplang.solver.incumbent import Evaluation, Incumbent
@@ -26,7 +28,7 @@ def deciding_columns(program: Program, levels: list[int]) -> Ints:
 
 def other_choices(program: Program, levels: list[int]) -> Ints:
     """The columns that are still open once those followers have answered a decision."""
-    assert program.curves
+    assert program.curves is not None
     is_open = ~np.isin(program.level, levels) & (program.lower < program.upper)
     is_open[deciding_columns(program, levels)] = False
     is_open[program.curves.columns[program.level[program.curves.columns] == LEADER]] = False
@@ -36,7 +38,7 @@ def other_choices(program: Program, levels: list[int]) -> Ints:
 class Responder(ABC):
     def __init__(self, incumbent: Incumbent, solve: Solve, levels: list[int]) -> None:
         program = self.program = incumbent.program
-        assert program.curves
+        assert program.curves is not None
         self.incumbent, self.solve, self.levels = incumbent, solve, levels
         self.curves, self.own = program.curves, np.isin(program.level, levels)
         self.deciding = deciding_columns(program, levels)
@@ -79,7 +81,17 @@ class Responder(ABC):
             if checks[0].passed and not found.is_whole:
                 checks.append(self.follower_check(point))
             check = Check(*np.max(checks, axis=0).tolist())
-            self.incumbent.keep(point, check, float(self.program.cost @ point) - found.bound)
+            if self.incumbent.keep(point, check, float(self.program.cost @ point) - found.bound):
+                self.incumbent.paths = self.paths(found)
+
+    def paths(self, found: Evaluation) -> dict[int, Callable[[], Paths]]:
+        """Of the networks whose routing is at hand, straight after `answer`."""
+        return {}
+
+    def solve_remainder(self, rest: Program) -> Evaluation:
+        """One that has no curves left goes to the linear methods."""
+        is_read = any(rest.has_logit(n) or rest.uses_trip_costs(n) for n in rest.networks)
+        return self.solve(replace(rest, curves=rest.curves if rest.curves or is_read else None))
 
     def with_helpers(self, decision: Floats) -> Evaluation:
         fixed = self.program.with_columns_fixed(self.deciding, decision[self.deciding])

@@ -31,6 +31,7 @@ class Study(NamedTuple):
     piecewise: str
     gap: float
     time_limit: float | None
+    threads: int = 1  # of each worker
 
     def compiled(self, settings: Mapping[str, str], aux: Path | None = None) -> Compiled:
         origin = locate(self.model, {**self.params, **settings}, self.tables, aux)
@@ -72,7 +73,7 @@ def solve_scenario(study: Study, settings: Mapping[str, str]) -> Solved:
     try:
         with files.through(study.contents, is_complete=True):
             model = study.compiled(settings)
-        result = solve_model(model, study.gap, study.time_limit, False, None)
+        result = solve_model(model, study.gap, study.time_limit, False, None, study.threads)
     except NdpError as error:
         return failure(str(error))
     algebra, atoms = model.algebra, result.atoms

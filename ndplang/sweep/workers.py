@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 
+from ndplang.core.threads import core_count
 from ndplang.errors import NdpError
 from ndplang.sweep.jobs import Solved, Study, failure, solve_scenario
 
@@ -32,8 +33,7 @@ def _serve_the_client_alone() -> None:
 
 
 def pool_size(workers: int | None, platform: str = sys.platform) -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    size = workers or cores or 1
+    size = workers or core_count()
     return min(size, _MOST_ON_WINDOWS) if platform == "win32" else size
 
 
@@ -41,6 +41,7 @@ def run_locally(
     study: Study, scenarios: Scenarios, workers: int | None
 ) -> Iterator[tuple[int, Solved]]:
     waiting, size = dict(scenarios), pool_size(workers)
+    study = study._replace(threads=max(1, core_count() // max(1, min(size, len(waiting)))))
     while waiting:
         # A forked copy of a process that has used HiGHS's threads can hang.
         context = multiprocessing.get_context("spawn")

@@ -169,13 +169,15 @@ class _TreeBuilder(Transformer_NonRecursive[Token, Any]):
         return Statement(self._span(meta), str(parts[0]), body=parts[1])
 
     def flow(self, meta: Meta, parts: Parts) -> Statement:
-        return Statement(self._span(meta), "flow", parts[0], parts[1], flow=parts[2:])
+        return Statement(
+            self._span(meta), "flow", parts[0], parts[1], flow=parts[3:], members=parts[2]
+        )
 
     def attribute(self, meta: Meta, parts: Parts) -> tree.Attribute:
         return tree.Attribute(self._span(meta), _sign(parts[0]), parts[1] if parts[1:] else None)
 
     def link(self, meta: Meta, parts: Parts) -> FlowClause:
-        return FlowClause(self._span(meta), "link", parts[::2], arrow=_sign(parts[1]))
+        return FlowClause(self._span(meta), "link", [parts[0], *parts[2:]], arrow=_sign(parts[1]))
 
     def demand(self, meta: Meta, parts: Parts) -> FlowClause:
         origin, arrow, destination, generated = parts
@@ -200,7 +202,7 @@ class _TreeBuilder(Transformer_NonRecursive[Token, Any]):
     def names(self, meta: Meta, parts: Parts) -> Parts:
         return parts
 
-    options = index = arguments = names
+    options = index = members = arguments = names
 
     def key(self, meta: Meta, parts: list[tree.Name | tree.Text]) -> Parts:
         return [tree.Name(part.span, part.text) for part in parts]

@@ -222,10 +222,11 @@ class Statement:
     options: Sequence[Option] = ()
     attributes: Sequence[Attribute] = ()
     flow: Sequence[FlowClause] = ()
+    members: Clauses = field(default_factory=list)  # a flow's `for`s: there is one flow for each
     level: int | None = None  # of the block that it stands in
 
     def __post_init__(self) -> None:
-        _set_scope(self.index, [] if self.flow else self.expressions())
+        _set_scope([*self.members, *self.index], [] if self.flow else self.expressions())
 
     @property
     def place(self) -> Span:
@@ -249,8 +250,8 @@ class Statement:
         per_trip = [
             clause for clause in self.flow if clause.keyword in ("demand", "no_through", "place")
         ]
-        return names_under(self.index, self.expressions()).union(
-            *(names_under(list(clause.clauses), clause.items) for clause in per_trip)
+        return names_under([*self.members, *self.index], self.expressions()).union(
+            *(names_under([*self.members, *clause.clauses], clause.items) for clause in per_trip)
         )
 
 

@@ -24,15 +24,15 @@ def _search(incumbent: Incumbent, solve: Solve) -> None:
     if costs is not None:
         fixed = program.cost @ given + sum(p.constant(program.cost, given) for p in level.parts)
         extra, states = 0.0, None
+        # Logit flows are unique, and once near they are exact in a few more rounds.
+        asked = 0.0 if any(part.is_logit.any() for part in level.parts) else incumbent.asked
         try:
             for states in level.rounds(costs, incumbent.clock):
                 total, gap, _ = np.sum(states, axis=0)
                 incumbent.prove(fixed + total - gap)
-                if gap <= incumbent.allowance(fixed + total) * min(
-                    1, incumbent.asked / incumbent.gap
-                ):
+                if gap <= incumbent.allowance(fixed + total) * min(1, asked / incumbent.gap):
                     extra += 1 / len(states)
-                    if extra > _EXTRA_ROUNDS or incumbent.asked <= tolerances.FINE_GAP:
+                    if extra > _EXTRA_ROUNDS or asked <= tolerances.FINE_GAP:
                         break
         finally:  # a routing is feasible at any moment, so it is an answer even after a stop
             if states is not None:
@@ -40,7 +40,8 @@ def _search(incumbent: Incumbent, solve: Solve) -> None:
                 violation = max(
                     level.check(point).violation, row_violations(program, point).max(initial=0)
                 )
-                incumbent.keep(point, Check(float(violation), 0.0))
+                if incumbent.keep(point, Check(float(violation), 0.0)):
+                    incumbent.paths = level.paths()
         if states is None:
             incumbent.prove(np.inf)
     if not incumbent.closed:

@@ -164,7 +164,7 @@ class Lagrangian:
     @np.errstate(invalid="ignore", over="ignore")
     def bound_by_routing(self, point: Floats, cutoff: float) -> float:
         """Route a design only until its bound passes the cutoff, or it is nearly settled."""
-        if not self.is_possible:
+        if not self.is_possible or any(part.is_logit.any() for part, _ in self._responder.parts):
             return -np.inf
         levels, cost = self._responder.followers, self._program.cost
         bound = self._floor + float(self._own_cost @ point)

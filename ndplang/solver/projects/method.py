@@ -21,7 +21,11 @@ def _accepts(program: Program) -> bool:
     return bool(
         program.integer[deciding].all()
         and steps.max(initial=0) <= _MOST_STEPS
-        and (np.log2(steps + 1).sum() <= _FEW_DESIGNS or not len(other_choices(program, levels)))
+        and (
+            np.log2(steps + 1).sum() <= _FEW_DESIGNS
+            or not len(other_choices(program, levels))
+            or any(map(program.uses_trip_costs, program.networks))
+        )
     )
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ndplang.core.arrays import Floats
+from ndplang.core.arrays import NO_INTS, Floats
 from ndplang.core.names import Family, Names
 from ndplang.core.program import Program
 from ndplang.lp.convex import ConvexLevel, Response
@@ -15,12 +15,26 @@ from ndplang.solver.check import Check
 from ndplang.solver.incumbent import Evaluation, Incumbent, Unbounded
 from ndplang.solver.method import Solve
 from ndplang.solver.responder import Responder
+from ndplang.solver.trip_costs import in_column_units, marginal_costs
 
 
 class ConvexResponder(Responder):
     def __init__(self, incumbent: Incumbent, solve: Solve) -> None:
         super().__init__(incumbent, solve, incumbent.program.curved_followers)
         self._followers = [ConvexLevel(self.program, level) for level in self.levels]
+        self._priced = [w for w in self.program.written if self.program.uses_trip_costs(w.network)]
+        self._trip_costs = np.concatenate([NO_INTS, *(w.network.trip_costs for w in self._priced)])
+
+    def _with_trip_costs(self, point: Floats) -> Floats:
+        program, point = self.program, point.copy()
+        for network, _, _, rows in self._priced:
+            columns = network.trip_costs
+            asked = np.where(
+                program.lower[columns] < program.upper[columns], rows[network.priced], -1
+            )
+            costs = marginal_costs(program, network.level, point, asked, self.incumbent.clock)
+            point[columns] = in_column_units(program, network, costs)
+        return point
 
     def answer(self, decision: Floats) -> Evaluation:
         point, responses = decision, []
@@ -30,14 +44,21 @@ class ConvexResponder(Responder):
                 return Evaluation(-np.inf if response.ending is Ending.UNDECIDED else np.inf)
             point = np.where(follower.own, response.point, point)
             responses.append(response)
+        if self._priced:
+            point = self._with_trip_costs(point)
+            if not np.isfinite(costs := point[self._trip_costs]).all():
+                # A trip that the leader prices has no way, unless an LP failed.
+                return Evaluation(-np.inf if np.isnan(costs).any() else np.inf)
         room = self.rounding_room(point)
         if all(response.optima for response in responses):
-            found = self.solve(self._on_faces(point, responses, 0.0))
+            found = self.solve_remainder(self._on_faces(point, responses, 0.0))
             if found.point is None and room.any():
-                found = self.solve(self._on_faces(point, responses, room))
+                found = self.solve_remainder(self._on_faces(point, responses, room))
             return found
         try:  # the point is a response within the check's tolerance, but its value proves nothing
-            return self.solve(self._on_faces(point, responses, room))._replace(bound=-np.inf)
+            return self.solve_remainder(self._on_faces(point, responses, room))._replace(
+                bound=-np.inf
+            )
         except Unbounded:
             return Evaluation()
 
@@ -63,8 +84,9 @@ class ConvexResponder(Responder):
                 (optima.pins, pinned, pinned),
             ):
                 rest = rest.plus_rows(matrix, low, high, Names((Family("face", len(low)),)))
+        rest = rest.with_columns_fixed(self._trip_costs, point[self._trip_costs])
         curves = self.curves.take(np.flatnonzero(~is_straight[self.curves.columns]))
-        return replace(rest, curves=curves or None)
+        return replace(rest, curves=curves)
 
     def follower_check(self, point: Floats) -> Check:
         gaps = []

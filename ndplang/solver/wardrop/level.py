@@ -6,8 +6,9 @@ every other row is left out and tested afterwards. If they all hold, the routing
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from scipy.sparse import csr_array
 from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, entry_rows, group_any, group_min, scaled
 from ndplang.core.clock import Clock
-from ndplang.core.network import Network
+from ndplang.core.network import Network, Paths
 from ndplang.core.program import Program
 from ndplang.solver.check import Check, row_violations
 from ndplang.solver.wardrop.part import Part
@@ -116,13 +117,33 @@ class TrafficLevel:
         point, given = decision.copy(), decision * ~self.own
         for part in self.parts:
             part.fill(point, self.cost, given)
-        assert self.program.curves
+        assert self.program.curves is not None
         return self.program.curves.settled(point)
 
     def meets_its_rows(self, point: Floats) -> bool:
         return not self.sides.height or bool(
             row_violations(self.sides, point).max() <= tolerances.LP
         )
+
+    def has_a_tight_row(self, point: Floats) -> bool:
+        """Other than those that close links. One more trip may then cost more than a shortest path."""
+        sides, activity = self.sides, self.sides.matrix @ point
+        near = tolerances.PLACED * sides.scale.row_sizes(sides.matrix, np.abs(point))
+        is_tight = (activity <= sides.row_lower + near) | (activity >= sides.row_upper - near)
+        is_open = self.own & (self.limits(point) > tolerances.CLOSED)
+        return bool((is_tight & sides.rows_holding(is_open)).any())
+
+    def pair_costs(self, point: Floats, network: Network) -> Floats | None:
+        """Of one more trip for each pair of a network, where shortest paths tell."""
+        for part, costs in zip(self.parts, self.costs(point) or [], strict=False):
+            if network in part.networks and not self.has_a_tight_row(point):
+                prices = costs.prices(part.loads, np.maximum(point[part.lanes], 0))
+                return part.by_network(part.pair_costs(costs, prices))[part.networks.index(network)]
+        return None
+
+    def paths(self) -> dict[int, Callable[[], Paths]]:
+        """For each network's number. They hold until the engine moves on."""
+        return {n.number: partial(p.paths, k) for p in self.parts for k, n in enumerate(p.networks)}
 
     def check(self, point: Floats) -> Check:
         """How far the flows are from carrying the trips, and the relative gap of that routing."""

@@ -6,19 +6,22 @@ the variable that decides them, if any. The engine is given the costs of `v` in 
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from ndplang.core.affine import Affine
-from ndplang.core.arrays import Floats, Ints, Mask, group_min, group_sum
+from ndplang.core.arrays import NO_INTS, Floats, Ints, Mask, group_min, group_sum
 from ndplang.core.curves import Curves
-from ndplang.core.network import LinkCosts, Network
+from ndplang.core.network import LinkCosts, Network, Paths
 from ndplang.core.program import Program
+from ndplang.solver.trip_costs import in_column_units
 from ndplang.traffic.engine import Assignment
 from ndplang.traffic.problem import Costs, Demand, Loads, Travellers
 
 
 def _curves_in(program: Program, columns: Ints) -> Curves:
-    assert program.curves
+    assert program.curves is not None
     order = np.argsort(program.curves.columns)
     return program.curves.take(
         order[np.searchsorted(program.curves.columns, columns, sorter=order)]
@@ -60,7 +63,20 @@ class Part:
             )
             for network, own in zip(networks, travels, strict=True)
         ]
-        self.assignment = Assignment(self.classes, self.loads, threads)
+        self.is_logit = np.array([program.has_logit(network) for network in networks])
+        self.entropies = np.concatenate(
+            [n.entropy for n in networks if program.has_logit(n)] or [NO_INTS]
+        )
+        self._threads = threads
+
+    @cached_property
+    def assignment(self) -> Assignment:
+        return Assignment(self.classes, self.loads, self._threads)
+
+    def entropy_weights(self, cost: Floats) -> Floats:
+        weights = np.zeros(len(self.networks))
+        weights[self.is_logit] = np.maximum(-cost[self.entropies], 0)
+        return weights
 
     def demand(self, cost: Floats, given: Floats) -> Demand:
         """Of every pair. `given` is a point whose columns of this level are zero."""
@@ -99,7 +115,7 @@ class Part:
             curves.power,
             background,
             demand.of(self.travelling) if len(self.staying) else demand,
-            np.zeros(len(self.networks)),
+            self.entropy_weights(cost),
         )
 
     def constant(self, cost: Floats, given: Floats) -> float:
@@ -114,24 +130,62 @@ class Part:
     def fill(self, point: Floats, cost: Floats, given: Floats) -> None:
         """Put the present routing into a point."""
         point[self.lanes] = self.assignment.flows
+        point[self.entropies] = self.assignment.route_entropy[self.is_logit]
+        self.fill_trip_costs(point, self.assignment.pair_costs)
         if len(self.elastic):
             volumes = self.demand(cost, given).best_volumes(np.zeros(len(self.trips)))
             volumes[self.travelling] = self.assignment.volumes
             made = (volumes - self.trips.at(given))[self.elastic]
             point[self.choices[self.elastic]] = made / self.rates
 
-    def gap(self, costs: Costs, point: Floats) -> float:
-        """The most that rerouting could save at a point, by shortest paths that the engine had no hand in."""
-        flows, volumes = np.maximum(point[self.lanes], 0), self.trips.at(point)[self.travelling]
-        prices = costs.prices(self.loads, flows)
+    def by_network(self, pair_costs: Floats) -> list[Floats]:
+        """From those of the pairs that travel."""
+        every = np.zeros(len(self.trips))
+        every[self.travelling] = pair_costs
+        return np.split(
+            every, np.cumsum([len(network.origins) for network in self.networks[:-1]], dtype=int)
+        )
+
+    def fill_trip_costs(self, point: Floats, pair_costs: Floats) -> None:
+        program = self.program
+        if any(map(program.uses_trip_costs, self.networks)):
+            for network, costs in zip(self.networks, self.by_network(pair_costs), strict=True):
+                columns, values = (
+                    network.trip_costs,
+                    in_column_units(program, network, costs[network.priced]),
+                )
+                point[columns] = values.clip(program.lower[columns], program.upper[columns])
+
+    def paths(self, k: int) -> Paths:
+        """Of one network at the present routing, in the user's units."""
+        assert self.program.units
+        network, (pairs, volumes, starts, links) = self.networks[k], self.assignment.paths(k)
+        pairs = np.flatnonzero(network.origins != network.destinations)[pairs]
+        return Paths(pairs, volumes * network.unit(self.program.units.columns), starts, links)
+
+    def pair_costs(self, costs: Costs, prices: Floats) -> Floats:
+        """By shortest paths that the engine had no hand in. For logit choice it is the logsum."""
         lengths, least = np.where(costs.closed, np.inf, prices), []
         for k, (graph, origins, destinations, routes) in enumerate(self.classes):
             own = lengths[self.lane_class == k]
-            if routes:
-                least.append(group_min(routes.pairs, routes.links @ own, len(origins)))
-            else:
+            if routes is None:
                 least.append(graph.distances(own, origins, destinations))
-        cheapest = np.concatenate(least)
+                continue
+            totals = routes.links @ own
+            best = group_min(routes.pairs, totals, len(origins))
+            if weight := costs.entropy[k]:
+                with np.errstate(invalid="ignore", divide="ignore"):
+                    shares = np.nan_to_num(np.exp((best[routes.pairs] - totals) / weight))
+                    best = best - weight * np.log(group_sum(routes.pairs, shares, len(origins)))
+            least.append(best)
+        return np.concatenate(least)
+
+    def gap(self, costs: Costs, point: Floats) -> float:
+        """The most that rerouting could save at a point."""
+        flows, volumes = np.maximum(point[self.lanes], 0), self.trips.at(point)[self.travelling]
+        prices = costs.prices(self.loads, flows)
+        cheapest = self.pair_costs(costs, prices)
         used, reached = volumes > 0, np.flatnonzero(np.isfinite(cheapest))
         regret = costs.demand.of(reached).regrets(volumes[reached], cheapest[reached]).sum()
-        return float(prices @ flows - volumes[used] @ cheapest[used] + regret)
+        paid = prices @ flows - costs.entropy[self.is_logit] @ point[self.entropies]
+        return float(paid - volumes[used] @ cheapest[used] + regret)

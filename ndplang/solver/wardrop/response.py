@@ -10,15 +10,18 @@ for the gap, or where the network is so small that exact flows come almost free.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from ndplang.core import tolerances
-from ndplang.core.arrays import Floats, entry_rows, scaled
+from ndplang.core.arrays import Floats
 from ndplang.core.names import Family, Names
+from ndplang.core.network import Paths
 from ndplang.core.program import LEADER
 from ndplang.core.tolerance_scale import excess
 from ndplang.solver.check import Check, row_violations
@@ -26,9 +29,15 @@ from ndplang.solver.incumbent import Evaluation, Incumbent
 from ndplang.solver.method import Solve
 from ndplang.solver.responder import Responder, other_choices
 from ndplang.solver.wardrop import level as levels
-from ndplang.solver.wardrop.flow_error import FlowError, flow_error, with_curve_errors
+from ndplang.solver.wardrop.flow_error import (
+    FlowError,
+    flow_error,
+    trip_cost_errors,
+    with_curve_errors,
+)
 from ndplang.solver.wardrop.level import Progress, TrafficLevel, without_link_costs
 from ndplang.solver.wardrop.ties import Ties
+from ndplang.traffic.problem import Costs
 
 _LARGEST_EXACT = 8_000  # columns when written out, past which the general method cannot polish
 _LARGEST_GENERAL = 300_000  # and past which its LP takes too long to be worth starting
@@ -37,6 +46,7 @@ _LARGEST_GENERAL = 300_000  # and past which its LP takes too long to be worth s
 class _Routing(NamedTuple):
     point: Floats
     states: list[Progress]  # of each part
+    costs: list[Costs]
 
 
 class TrafficResponder(Responder):
@@ -50,11 +60,13 @@ class TrafficResponder(Responder):
         self._ties = [Ties(part, cost, seen) for part, cost in self.parts]
         self._has_ties = any(ties.matter for ties in self._ties)
         self._is_determined = not self._has_ties and not len(other_choices(program, self.levels))
+        networks = [network for part, _ in self.parts for network in part.networks]
+        self._trip_costs = np.concatenate([network.trip_costs for network in networks])
         self._size = sum(level.size for level in self.followers)
 
     def _route(self, decision: Floats, precision: float) -> _Routing | Evaluation:
         """Without a routing, what is proven: that there is no response, or nothing."""
-        states: list[Progress] = []
+        states, every = list[Progress](), list[Costs]()
         for level in self.followers:
             if level.is_infeasible(decision):
                 return Evaluation(np.inf)
@@ -66,10 +78,17 @@ class TrafficResponder(Responder):
                     break
             if last is None:
                 return Evaluation(np.inf)
-            decision, states = level.routed(decision), states + last
-            if not level.meets_its_rows(decision):
+            decision, states, every = level.routed(decision), states + last, every + costs
+            is_priced = any(
+                self.program.uses_trip_costs(n) for p in level.parts for n in p.networks
+            )
+            if not level.meets_its_rows(decision) or (
+                is_priced and level.has_a_tight_row(decision)
+            ):
                 return Evaluation()
-        return _Routing(decision, states)
+        if np.isinf(decision[self._trip_costs]).any():  # a trip that the leader prices has no way
+            return Evaluation(np.inf)
+        return _Routing(decision, states, every)
 
     def estimate(self, decision: Floats) -> Floats | None:
         known = self.with_helpers(decision).point
@@ -104,13 +123,13 @@ class TrafficResponder(Responder):
                 self.parts, self._ties, routing.states, strict=True
             )
         ]
-        # A row that sees a load through several flows is charged its error once for each.
         columns: Floats = np.zeros(len(point))
         is_counted = np.zeros(len(point), dtype=bool)
-        for (part, _), error in zip(self.parts, errors, strict=True):
-            x = scaled(error.curves.x, np.ones(len(error.widths)), self.own * 1.0)
-            columns[x.indices] = error.widths[entry_rows(x)] / np.abs(x.data)
+        for (part, _), error, costs in zip(self.parts, errors, routing.costs, strict=True):
+            columns += error.columns + trip_cost_errors(part, costs, point, error)
             is_counted[np.concatenate([part.lanes, part.choices[part.elastic]])] = True
+            is_fixed = np.append(part.lanes[part.is_logit[part.lane_class]], part.entropies)
+            is_counted[is_fixed] = not self._has_ties
             is_counted[error.curves.columns] = not self._has_ties
         columns = with_curve_errors(self.curves, point, columns)
         objective = float(np.abs(outer.cost) @ np.where(is_counted, 0.0, columns))
@@ -151,7 +170,10 @@ class TrafficResponder(Responder):
             is_fixed[:] = False
             for k, (part, cost) in enumerate(self.parts):
                 curves = part.curves.joined(part.benefits)
-                is_fixed[curves.columns] = True
+                is_fixed[curves.columns] = is_fixed[self._trip_costs] = is_fixed[part.entropies] = (
+                    True
+                )
+                is_fixed[part.lanes[part.is_logit[part.lane_class]]] = True
                 x, c = curves.arguments(point)
                 widths = errors[k].widths if errors else 0.0
                 prices = np.zeros(len(point))
@@ -176,7 +198,13 @@ class TrafficResponder(Responder):
         curves = self.curves.take(np.flatnonzero(~is_fixed[self.curves.columns]))
         networks = tuple(n for n in rest.networks if not is_fixed[n.totals].all())
         rest = rest.with_columns_fixed(np.flatnonzero(is_fixed), point[is_fixed])
-        return self.solve(replace(rest, curves=curves or None, networks=networks))
+        return self.solve_remainder(replace(rest, curves=curves, networks=networks))
+
+    def paths(self, found: Evaluation) -> dict[int, Callable[[], Paths]]:
+        if found.is_whole or self._has_ties:
+            return {}
+        now = {k: paths() for level in self.followers for k, paths in level.paths().items()}
+        return {k: partial(now.__getitem__, k) for k in now}
 
     def follower_check(self, point: Floats) -> Check:
         return Check(*np.max([level.check(point) for level in self.followers], axis=0).tolist())

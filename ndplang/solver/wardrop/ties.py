@@ -1,8 +1,10 @@
 """Is the leader indifferent among a part's equilibria?
 
-All equilibria agree on the load of each curve, on each variable of demand that has a curve, and on
-the follower's total cost. Flows on links of constant cost, and each class's share of a link, may
-differ. So take out of each row what it sees through the loads. The leader is indifferent if nothing
+All equilibria agree on the load of each curve, on each variable of demand that has a curve, on each
+flow that chooses by logit, and on the follower's total cost. Flows on links of constant cost, and each
+class's share of a link, may differ.
+
+So take out of each row what it sees through the loads. The leader is indifferent if nothing
 is left of its rows, and what is left of its objective is a multiple, the `share`, of the follower's.
 """
 
@@ -21,9 +23,10 @@ class Ties:
         """`seen` are the leader's rows, and the arguments of every curve."""
         cost, loads = part.program.cost, part.loads
         self._is_loose = np.zeros(len(cost))
-        self._is_loose[part.lanes[~part.barred]] = 1
+        is_loose = ~part.barred & ~part.is_logit[part.lane_class]
+        self._is_loose[part.lanes[is_loose]] = 1
         self._is_loose[np.setdiff1d(part.choices[part.elastic], part.choices[part.curved])] = 1
-        loaded = np.flatnonzero((loads.curve >= 0) & ~part.barred)
+        loaded = np.flatnonzero((loads.curve >= 0) & is_loose)
         entries = loads.weight[loaded], (loads.curve[loaded], part.lanes[loaded])
         self._loads = csr_array(entries, (loads.count, len(cost)))
         squares = np.asarray(self._loads.multiply(self._loads).sum(axis=1))

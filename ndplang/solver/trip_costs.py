@@ -1,0 +1,63 @@
+"""What one more trip costs a level at its optimum: the right derivative of its value function.
+
+Where the level only routes trips and no side constraint is tight, that is the cost of the pair's
+shortest path. Otherwise the curves are replaced by their tangents at the optimum, which leaves the
+multipliers as they are. The derivative is then the least cost of a direction that carries one more
+trip and keeps every tight row and bound: one small change to a warm LP for each pair.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ndplang.core import tolerances
+from ndplang.core.arrays import Floats, Ints
+from ndplang.core.clock import Clock
+from ndplang.core.intervals import Polyhedron
+from ndplang.core.network import Network
+from ndplang.core.program import Program
+from ndplang.lp.highs import Ending, Lp
+
+
+def in_column_units(program: Program, network: Network, costs: Floats) -> Floats:
+    """The values of a network's trip-cost columns, from scaled costs of their pairs."""
+    assert program.units
+    unit = program.units.objectives[network.level] / network.unit(program.units.columns)
+    return np.asarray(costs * unit / program.units.columns[network.trip_costs])
+
+
+def marginal_costs(program: Program, level: int, point: Floats, rows: Ints, clock: Clock) -> Floats:
+    """For raising each of some rows of trips, in a program that is written out. A row of -1 costs
+    nothing. The cost is infinite where no trip can be added, and NaN where an LP failed.
+    """
+    own = (program.level == level) & ~program.integer
+    kept = np.flatnonzero(program.row_level == level)
+    problem = Polyhedron.of(program.with_rows(kept)).relaxed()
+    lower, upper = (np.where(own, side, point) for side in (problem.lower, problem.upper))
+    lp = Lp(problem._replace(lower=lower, upper=upper), program.cost_of(level), clock)
+    if program.curves:
+        curves = program.curves.take(np.flatnonzero(own[program.curves.columns]))
+        x, c = curves.arguments(point)
+        is_open = ~curves.has_no_capacity(point, point)
+        open_, shut = np.flatnonzero(is_open), np.flatnonzero(~is_open)
+        lp.add_rows(*curves.tangents(open_, np.maximum(x, 0)[open_] / c[open_]), np.inf)
+        lp.add_rows(curves.x[shut], -np.inf, -curves.x_constant[shut])
+        for column in curves.columns[open_].tolist():  # a tangent may pass below zero
+            lp.set_bound(column, -np.inf, upper[column])
+    costs = np.where(rows < 0, 0.0, np.nan)
+    if lp.solve() is not Ending.OPTIMAL:
+        return costs
+    values = lp.values
+    near = tolerances.LP * (1 + np.abs(values))
+    lp.set_bounds(
+        np.where(values <= lp.lower + near, 0.0, -np.inf),
+        np.where(values >= lp.upper - near, 0.0, np.inf),
+    )
+    for k in np.flatnonzero(rows >= 0).tolist():
+        position = program.width + int(np.searchsorted(kept, rows[k]))
+        lp.set_bound(position, 1.0, 1.0)
+        ending = lp.solve()
+        if ending in (Ending.OPTIMAL, Ending.INFEASIBLE):
+            costs[k] = lp.objective if ending is Ending.OPTIMAL else np.inf
+        lp.set_bound(position, 0.0, 0.0)
+    return costs
