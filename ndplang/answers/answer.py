@@ -110,6 +110,7 @@ class Findings:
 class Judgement(Findings):
     model: Compiled
     atoms: Floats
+    untested: list[str]  # the flows that are too large for a routing to be found
 
     def to_dict(self) -> dict[str, Any]:
         keys = ("accepted", "feasible", "followers_optimal", "objective", "problems")

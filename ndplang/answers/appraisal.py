@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ndplang.answers.answer import Answer
+from ndplang.core import tolerances
 from ndplang.core.affine import Affine
 from ndplang.core.algebra import Algebra
 from ndplang.core.arrays import Floats
@@ -59,7 +60,9 @@ def appraise(answer: Answer) -> Appraisal:
     if (program.lower[columns] > 0).any() or (program.upper[columns] < 0).any():
         return Appraisal(cost, None, "is not allowed by the bounds")
     outcome = driver.solve(
-        program.with_columns_fixed(columns, np.zeros(len(columns))), 1e-6, Clock(seconds)
+        program.with_columns_fixed(columns, np.zeros(len(columns))),
+        tolerances.FINE_GAP,
+        Clock(seconds),
     )
     if outcome.status != "optimal" or outcome.point is None:
         return Appraisal(

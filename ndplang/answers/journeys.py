@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,22 +14,28 @@ from ndplang.core import tolerances
 from ndplang.core.algebra import Algebra
 from ndplang.core.arrays import NO_INTS, Floats, Ints
 from ndplang.core.clock import Clock
+from ndplang.core.curves import Curves
 from ndplang.core.network import Network, Paths
 from ndplang.core.program import Program
 from ndplang.core.rewrite import rewritten
 from ndplang.lp.convex import ConvexLevel
-from ndplang.lp.scaling import SCALING
+from ndplang.lp.scaling import equilibrate
 from ndplang.rewrites.conservation import with_conservation_rows
-from ndplang.rewrites.link_costs import LINK_COSTS
+from ndplang.rewrites.link_costs import with_link_costs
 from ndplang.rewrites.shared_curves import SHARED_CURVES
 from ndplang.solver.trip_costs import marginal_costs
+
+_MOST_LPS = 1_000  # for a trip table, which nobody asked to wait for
 
 
 class Journeys:
     """At a point of a lowered program where each level with a flow is at its optimum."""
 
     def __init__(self, program: Program, point: Floats) -> None:
-        self._program = program = rewritten(program, [SHARED_CURVES, LINK_COSTS, SCALING]).program
+        if program.curves is None:  # so that each network's flows get one unit
+            program = replace(program, curves=Curves.none(program.width))
+        program = with_link_costs(rewritten(program, [SHARED_CURVES]).program, program.followers)
+        self._program = program = equilibrate(program)
         assert program.units
         self._units, point = program.units, point / program.units.columns
         self._point = program.curves.settled(point) if program.curves else point
@@ -46,7 +53,7 @@ class Journeys:
             point = np.full(len(point), np.nan) if best is None else best
         return whole, point
 
-    def costs(self, number: int, pairs: Ints) -> Floats:
+    def costs(self, number: int, pairs: Ints, most_lps: float = np.inf) -> Floats:
         """Of one more trip for some of a network's pairs, in the user's units."""
         network, costs = self._networks[number], None
         if network.link_costs:
@@ -62,7 +69,7 @@ class Journeys:
             rows = whole.written_out(network).rows[pairs]
             is_known = np.isfinite(point).all()
             costs = (
-                marginal_costs(whole, network.level, point, rows, Clock())
+                marginal_costs(whole, network.level, point, rows, Clock(), most_lps)
                 if is_known
                 else rows * np.nan
             )
@@ -99,7 +106,7 @@ def trip_table(answer: Answer, k: int) -> TripTable:
     costs = np.full(len(flow.origins), np.nan)
     if len(places):
         pairs, inverse = np.unique(places, return_inverse=True)
-        costs = Journeys(model.program, answer.point).costs(k, pairs)[inverse]
+        costs = Journeys(model.program, answer.point).costs(k, pairs, _MOST_LPS)[inverse]
     ends = flow.nodes[flow.origins], flow.nodes[flow.destinations]
     return TripTable(*ends, flow.volumes.at(answer.atoms), costs)
 

@@ -6,7 +6,7 @@ from ndplang.answers.compiled import Compiled
 from ndplang.core.program import Program
 from ndplang.core.rewrite import rewritten
 from ndplang.errors import NdpError
-from ndplang.rewrites.conservation import CONSERVATION
+from ndplang.lp.scaling import SCALING
 from ndplang.solver.driver import choose_method
 
 
@@ -23,7 +23,7 @@ def outline(model: Compiled) -> Outline:
     try:
         prepared, method = choose_method(model.program)
         own = [rewrite for rewrite in method.rewrites if rewrite.applies(prepared.program)]
-        program = rewritten(model.program, [CONSERVATION] * (CONSERVATION in own)).program
+        program = rewritten(model.program, [r for r in own if r is not SCALING]).program
     except NdpError as refusal:
         return Outline(model.program, model.lowered.names, refusal=str(refusal))
     names = [*model.lowered.names, *prepared.names, *(rewrite.name for rewrite in own)]

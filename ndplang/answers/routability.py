@@ -26,10 +26,14 @@ _LARGEST_LP = 100_000  # columns
 _PRICINGS = 4
 
 
+def has_a_full_test(network: Network) -> bool:
+    return bool(network.routes) or network.size <= _LARGEST_LP
+
+
 def routing_fault(network: Network, atoms: Floats, tolerance: float) -> str | None:
     totals, volumes = atoms[network.totals], network.volumes.at(atoms)
     allowed = tolerance * max(np.abs(totals).sum(), volumes.sum())
-    if network.routes or network.size <= _LARGEST_LP:
+    if has_a_full_test(network):
         misses = np.abs(nearest_routing(network, totals, volumes)[0] - totals)
         if misses.sum() <= allowed:
             return None

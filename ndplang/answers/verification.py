@@ -11,7 +11,7 @@ import numpy as np
 from ndplang.answers.answer import Judgement
 from ndplang.answers.compiled import Compiled
 from ndplang.answers.journeys import Journeys
-from ndplang.answers.routability import routing_fault
+from ndplang.answers.routability import has_a_full_test, routing_fault
 from ndplang.answers.solutions import Solution
 from ndplang.answers.values import finite_or_none, named_values
 from ndplang.core import tolerances
@@ -60,6 +60,7 @@ def verify(model: Compiled, solution: Solution, tolerance: float) -> Judgement:
         problems=[*broken, *lazy, *solution.false_claims(objective, values, tolerance)],
         values=values,
         model=model,
+        untested=[n.family.name for n in algebra.networks if not has_a_full_test(n)],
         atoms=judge.atoms,
     )
 
@@ -86,7 +87,7 @@ class _Judge:
     def __init__(self, algebra: Algebra, given: Floats, tolerance: float) -> None:
         self.algebra, self.tolerance = algebra, tolerance
         self.scale = _scale(algebra)
-        near = self.scale.integer & (np.abs(given - np.round(given)) <= 10 * tolerance)
+        near = self.scale.integer & np.isclose(given, np.round(given), 0, 10 * tolerance)
         self._fresh: dict[int, _Optimum | None] = {}
         self._measure(np.where(near, np.round(given), given))
 

@@ -120,6 +120,10 @@ def verdict_summary(verdict: Judgement) -> str:
     if verdict.model.program.is_bilevel:
         answers = {True: "optimal", False: "not optimal", None: "not tested"}
         fields["follower"] = answers[verdict.followers_optimal]
+    for name in verdict.untested:
+        fields[f"flow {name}"] = (
+            "too large to route afresh, so tested by balances and shortest paths"
+        )
     problems = "\n".join(f"- {problem}" for problem in verdict.problems[:_MOST_DECISIONS])
     values = _values(verdict.model.algebra, verdict.atoms)
     return _paragraphs(*_opening(verdict.model), _fields(fields), problems, *values)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
+from ndplang.core import tolerances
 from ndplang.core.affine import Affine
 from ndplang.core.algebra import Algebra
 from ndplang.core.arrays import Floats, Ints, group_max, scaled
@@ -74,7 +75,7 @@ def _with_curves(program: Program, terms: list[Congestion], columns: Ints) -> Pr
             heaviest, group_max(matrix.indices, np.abs(matrix.data), program.width)
         )
     units = np.ones(program.width)
-    units[own] = 1 / np.where(heaviest[own] > 1e-290, heaviest[own], 1.0)
+    units[own] = 1 / np.where(heaviest[own] > tolerances.UNDERFLOW, heaviest[own], 1.0)
     powers = np.concatenate([term.powers for term in terms])
     curves = Curves(
         own, matrices[0], x.constant, matrices[1], c.constant, powers, np.ones(len(own))

@@ -1,4 +1,4 @@
-"""The rewrites that take a compiled model to a Program. A method or an export adds its own."""
+"""The rewrites that take a compiled model to a Program. The driver, each method and each export add their own."""
 
 from ndplang.core.algebra import Algebra
 from ndplang.core.rewrite import Rewritten, rewritten

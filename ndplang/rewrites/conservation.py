@@ -26,7 +26,7 @@ from ndplang.core.curves import Curves
 from ndplang.core.names import Family, Names
 from ndplang.core.network import Network, RouteSet, WrittenOut
 from ndplang.core.program import Program
-from ndplang.core.rewrite import Rewrite, WayBack
+from ndplang.core.rewrite import Rewrite, WayBack, appending
 
 
 class _Formulation(NamedTuple):
@@ -89,12 +89,13 @@ def _by_destination(network: Network) -> _Formulation:
     )
 
 
-def require_room(program: Program) -> None:
+def require_room(program: Program) -> Program:
     """Before anything is built. A column by destination has an entry at each end of its arc."""
     for network in program.networks:
         if not network.routes:
             what = f"this flow, written out for each link and zone in {2 * network.size:,} entries,"
             limits.ELEMENTS.enforce(2 * network.size, what, network.family.span)
+    return program
 
 
 def with_conservation_rows(program: Program) -> Program:
@@ -156,3 +157,9 @@ def _written_out(program: Program) -> tuple[Program, WayBack]:
 
 
 CONSERVATION = Rewrite("conservation rows", lambda program: program.networks, _written_out)
+# The program keeps its networks, and the search writes out a copy. This only makes sure that it can.
+FOR_THE_IDEAL = Rewrite(
+    "conservation rows for the bound alone",
+    lambda program: program.networks,
+    appending(require_room),
+)

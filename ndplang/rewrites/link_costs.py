@@ -79,10 +79,13 @@ def _link_costs(program: Program, level: int, networks: list[Network]) -> list[L
     return found
 
 
-def _with_link_costs(program: Program) -> Program:
+def with_link_costs(program: Program, levels: list[int] | None = None) -> Program:
+    """By default for the levels that have curves: a linear one is better served by an LP."""
     networks, obstacles = list(program.networks), {}
-    curved = program.curved_followers if program.is_bilevel else [LEADER]
-    for level in sorted({network.level for network in networks} & {*curved}):
+    levels = program.curved_followers if levels is None else levels
+    for level in sorted(
+        {n.level for n in networks} & {*(levels if program.is_bilevel else [LEADER])}
+    ):
         own = [k for k, network in enumerate(networks) if network.level == level]
         try:
             found = _link_costs(program, level, [networks[k] for k in own])
@@ -97,5 +100,5 @@ def _with_link_costs(program: Program) -> Program:
 LINK_COSTS = Rewrite(
     "costs by link",
     lambda program: program.networks and program.curves is not None and not program.units,
-    appending(_with_link_costs),
+    appending(with_link_costs),
 )

@@ -26,9 +26,12 @@ def in_column_units(program: Program, network: Network, costs: Floats) -> Floats
     return np.asarray(costs * unit / program.units.columns[network.trip_costs])
 
 
-def marginal_costs(program: Program, level: int, point: Floats, rows: Ints, clock: Clock) -> Floats:
+def marginal_costs(
+    program: Program, level: int, point: Floats, rows: Ints, clock: Clock, most_lps: float = np.inf
+) -> Floats:
     """For raising each of some rows of trips, in a program that is written out. A row of -1 costs
-    nothing. The cost is infinite where no trip can be added, and NaN where an LP failed.
+    nothing. The cost is infinite where no trip can be added, and NaN where an LP failed. With more
+    rows than `most_lps` it is a multiplier, which at a kink lies between the two derivatives.
     """
     own = (program.level == level) & ~program.integer
     kept = np.flatnonzero(program.row_level == level)
@@ -47,6 +50,9 @@ def marginal_costs(program: Program, level: int, point: Floats, rows: Ints, cloc
     costs = np.where(rows < 0, 0.0, np.nan)
     if lp.solve() is not Ending.OPTIMAL:
         return costs
+    positions = program.width + np.searchsorted(kept, rows)
+    if len(rows) > most_lps:
+        return np.where(rows < 0, 0.0, lp.duals[positions])
     values = lp.values
     near = tolerances.LP * (1 + np.abs(values))
     lp.set_bounds(
@@ -54,7 +60,7 @@ def marginal_costs(program: Program, level: int, point: Floats, rows: Ints, cloc
         np.where(values >= lp.upper - near, 0.0, np.inf),
     )
     for k in np.flatnonzero(rows >= 0).tolist():
-        position = program.width + int(np.searchsorted(kept, rows[k]))
+        position = int(positions[k])
         lp.set_bound(position, 1.0, 1.0)
         ending = lp.solve()
         if ending in (Ending.OPTIMAL, Ending.INFEASIBLE):

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class Slip(NamedTuple):
+class Mistake(NamedTuple):
     """`here` matches the text at the fault, and `before` the statement up to it."""
 
     here: str
@@ -17,164 +17,166 @@ ONE_FOR_EACH = "each index of a generator has its own `for`"
 FOR_FOR = "write `for a in A for b in B`, with no comma"
 _NEXT_INDEX = r",\s*(\w+|\([\w\s,]+\))\s+in\b"
 SLIPS = [
-    Slip(";", "statements do not end with a semicolon", 'delete the ";"'),
-    Slip(
+    Mistake(";", "statements do not end with a semicolon", 'delete the ";"'),
+    Mistake(
         r"s\.t\.|st\b|subj\b|subject_to\b|constraints?\b|(?i:equations?)\b",
         "a constraint starts with `subject to`",
         _CONSTRAINT,
     ),
-    Slip(r"\*", '"**" is not an operator', 'write a power with "^"', before=r"\*\Z"),
-    Slip(r"[/*]", "a comment starts with #", 'write "#" before each line of it', before=r"/\Z"),
-    Slip(
+    Mistake(r"\*", '"**" is not an operator', 'write a power with "^"', before=r"\*\Z"),
+    Mistake(r"[/*]", "a comment starts with #", 'write "#" before each line of it', before=r"/\Z"),
+    Mistake(
         r"//|/\*|%|\*(?= +[A-Za-z]+ )",
         "a comment starts with #",
         'write "#" before each line of it',
         before=r"(\A|\n)\s*\Z",
     ),
-    Slip(r"%|mod\b", "there is no remainder operator", "write `a - b * floor(a / b)`"),
-    Slip(r"=[elgELG]=", "this is how GAMS compares", 'write "==", "<=" or ">="'),
-    Slip(r"=[<>]", "the signs of this comparison are the wrong way round", 'write "<=" or ">="'),
-    Slip(r">", '"<>" is not an operator', 'write "!="', before=r"<\Z"),
-    Slip(r":=", 'a name is defined with a plain "="', 'write "=" in place of ":="'),
-    Slip(r"&&?|\|\||!(?!=)", "logic is written in words", "write `and`, `or` or `not`"),
-    Slip(r"\|", "bars do not take an absolute value", "write abs(...)"),
-    Slip(
+    Mistake(r"%|mod\b", "there is no remainder operator", "write `a - b * floor(a / b)`"),
+    Mistake(r"=[elgELG]=", "this is how GAMS compares", 'write "==", "<=" or ">="'),
+    Mistake(r"=[<>]", "the signs of this comparison are the wrong way round", 'write "<=" or ">="'),
+    Mistake(r">", '"<>" is not an operator', 'write "!="', before=r"<\Z"),
+    Mistake(r":=", 'a name is defined with a plain "="', 'write "=" in place of ":="'),
+    Mistake(r"&&?|\|\||!(?!=)", "logic is written in words", "write `and`, `or` or `not`"),
+    Mistake(r"\|", "bars do not take an absolute value", "write abs(...)"),
+    Mistake(
         r"=(?!=)",
         "a variable has bounds, not a value",
         "write `>= lo, <= hi`, or name an expression with `let`",
         before=r"^var\b[^\n]*\Z",
     ),
-    Slip(
+    Mistake(
         r"=(?!=)",
         'a single "=" defines a name; it does not compare',
         'write "==" to say that two things are equal',
         before=r"(^subject\s+to|^check)[^:]*:|\bif\b[^\]]*\Z",
     ),
-    Slip(
+    Mistake(
         r":",
         "an objective has no name",
         "write `minimize` and then the expression",
         before=r"^m..imize\s*\w*\s*\Z",
     ),
-    Slip(
+    Mistake(
         r":",
         "a block opens with a brace",
         "write `upper { ... }`",
         before=r"\b(upper|lower)\s*\w*\s*\Z",
     ),
-    Slip(
+    Mistake(
         r"[{(]",
         "an index goes in square brackets",
         "write `name[a in links]`",
         before=r"^(var|param|let|flow|table|subject\s+to)\s+\w+\s*\Z",
     ),
-    Slip(
+    Mistake(
         r"[\],]",
         "an index needs a name for its member",
         "write `[a in links]`",
         before=r"^(var|param|let|flow|subject\s+to)\s+\w+\s*\[\s*\w+\s*\Z",
     ),
-    Slip(_NEXT_INDEX, ONE_FOR_EACH, FOR_FOR, before=r"\bfor\b"),
-    Slip(r",\s*for\b", ONE_FOR_EACH, FOR_FOR, before=r"\bfor\b"),
-    Slip(r"\w+", ONE_FOR_EACH, FOR_FOR, before=r"(?s)\bfor\b.*,\s*for\s*\Z"),
-    Slip(
+    Mistake(_NEXT_INDEX, ONE_FOR_EACH, FOR_FOR, before=r"\bfor\b"),
+    Mistake(r",\s*for\b", ONE_FOR_EACH, FOR_FOR, before=r"\bfor\b"),
+    Mistake(r"\w+", ONE_FOR_EACH, FOR_FOR, before=r"(?s)\bfor\b.*,\s*for\s*\Z"),
+    Mistake(
         r"[)},]|for\b",
         ONE_FOR_EACH,
         FOR_FOR,
         before=rf"(?s)\bfor\b.*{_NEXT_INDEX}[^,]*\bif\b(?!.*\belse\b)",
     ),
-    Slip(
+    Mistake(
         r'[-/.\w][^],"\n]*(?=[],])',
         "a header that is not a name goes in double quotes",
         'write `table tolls["from node", "to-node"] from "tolls.csv"`',
         before=r"^table\s+\w+\s*\[[^]]*\Z",
     ),
-    Slip(
+    Mistake(
         r"\S+",
         "a constraint needs a name and a colon",
         _CONSTRAINT,
         before=r"^subject\s+to\s*\w*\s*(\[[^\]]*\]\s*)?\Z",
     ),
-    Slip(
+    Mistake(
         r"\{|\w+",
         "the set comes after the term",
         "write `sum(x[a] for a in links)`",
         before=r"\b(sum|max|min)\s*(\(\s*\w+\s+in\s+\w+\s*\)\s*)?\Z",
     ),
-    Slip(
+    Mistake(
         r"\[",
         "a list goes in braces, and a generator needs no brackets",
         "write `{1, 2, 3}`, or `sum(x[a] for a in links)`",
         before=r"(=|\(|\bin)\s*\Z",
     ),
-    Slip(r"\[", "several subscripts share one pair of brackets", "write `x[i, j]`", before=r"\]\Z"),
-    Slip(
+    Mistake(
+        r"\[", "several subscripts share one pair of brackets", "write `x[i, j]`", before=r"\]\Z"
+    ),
+    Mistake(
         r"(where|when|forall|with)\b|:|\$",
         "a filter starts with `if`",
         "write `for a in links if a.toll > 0`",
         before=r"\bin\s+\w+\s*\Z",
     ),
-    Slip(
+    Mistake(
         r"for(all)?\b",
         "a constraint's index goes after its name",
         "write `subject to name[a in links]: ...`",
         before=r"^subject\s+to",
     ),
-    Slip(
+    Mistake(
         r"from\b",
         "a table needs a key",
         'write `table links[link] from "links.csv"`',
         before=r"^table\s+\w+\s*\Z",
     ),
-    Slip(
+    Mistake(
         r"[^\s\"']+",
         "a path goes in double quotes",
         'write `from "links.csv"`',
         before=r"^table\b.*\bfrom\s*\Z",
     ),
-    Slip(
+    Mistake(
         r"in\b",
         "a variable's range is two bounds",
         "write `>= 0, <= 10`",
         before=r"^var\s+\w+\s*(\[[^\]]*\]\s*)?\Z",
     ),
-    Slip(
+    Mistake(
         r"[<>]=|[≤≥]|(integer|binary)\b",
         "a comma goes between a variable's attributes",
         "write `var x integer, >= 0`",
         before=r"^var\b[^\n]*[\w)\]]\s*\Z",
     ),
-    Slip(
+    Mistake(
         r"\w+",
         "each variable has its own statement",
         "write `var x var y`; after a comma comes a bound, `integer` or `binary`",
         before=r"^var\s+\w+\s*,\s*\Z",
     ),
-    Slip(
+    Mistake(
         r'"(?![^"\n]*")',
         "this text has no closing quote",
         "end it with a double quote on the same line",
         before=r"(\bfrom|[=(,{.\[])\s*\Z",
     ),
-    Slip(
+    Mistake(
         r"['‘’«][^'‘’»\n]*['‘’»]?",
         "a text goes in double quotes",
         'write "..." with straight double quotes',
     ),
-    Slip(
+    Mistake(
         r"[^\W\d]\w*|\(",
         "a product needs its sign",
         'write "*" between the two',
         before=r"((?<![\w.])[0-9.]+ ?|\))\Z",
     ),
-    Slip(
+    Mistake(
         r",[0-9]+|[0-9]+",
         "a number has a decimal point, and no thousands separator",
         "write it as 1234.5",
         before=r"[0-9][, ]?\Z",
     ),
-    Slip(r"\\", "a statement may run over several lines as it is", "delete the backslash"),
-    Slip(
+    Mistake(r"\\", "a statement may run over several lines as it is", "delete the backslash"),
+    Mistake(
         r"\w+(?= *=[^=])",
         "a definition starts with a keyword",
         "write `param name = ...` for data, or `let name = ...`",

@@ -126,7 +126,8 @@ class Sifting:
 
     def _evaluate(self, point: Floats) -> float:
         """A bound on the design's value that is past the cutoff, or as near as can be proven."""
-        bound = self._lagrangian.bound_by_routing(point, self.incumbent.cutoff)
+        # Having come this far, it costs little more to tell the best design from one within the gap.
+        bound = self._lagrangian.bound_by_routing(point, self.incumbent.value)
         return (
-            bound if bound >= self.incumbent.cutoff else max(bound, self.responder.evaluate(point))
+            bound if bound >= self.incumbent.value else max(bound, self.responder.evaluate(point))
         )

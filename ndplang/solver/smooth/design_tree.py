@@ -1,8 +1,8 @@
-"""The general search when a follower has curves: the ideal problem bounds, and responses answer.
+"""Branch and bound over the leader's designs, for followers with curves.
 
-Tangents keep the ideal a true bound, but give no relaxation of the follower's optimality. So the
-tree parts the leader's integer decisions until one is left, whose response is its exact value.
-Continuous decisions are searched locally, and their gap to the ideal stays open.
+The bound is the high-point relaxation (the ideal), with tangents for the curves. Tangents do not relax
+a follower's optimality, so the tree splits the leader's integer ranges until one design is left, whose
+response gives its exact value. Continuous decisions are searched locally, and their gap stays open.
 """
 
 from __future__ import annotations

@@ -4,7 +4,7 @@ import numpy as np
 
 from ndplang.core.threads import one_thread
 from ndplang.lp.scaling import SCALING
-from ndplang.rewrites.conservation import CONSERVATION
+from ndplang.rewrites.conservation import CONSERVATION, FOR_THE_IDEAL
 from ndplang.solver.incumbent import Incumbent
 from ndplang.solver.method import Method, Solve
 from ndplang.solver.responder import Responder
@@ -34,13 +34,13 @@ TRAFFIC_FOLLOWER = Method(
     "a tree over the designs, with traffic at equilibrium",
     _PROVES,
     lambda program: bool(program.traffic_levels),
-    [SCALING],
+    [SCALING, FOR_THE_IDEAL],
     _search_over_traffic,
 )
 SMOOTH_FOLLOWER = Method(
     "a tree over the designs, with each smooth follower solved as a convex program",
     _PROVES,
     lambda program: bool(program.curved_followers),
-    [SCALING, CONSERVATION],
+    [SCALING, CONSERVATION],  # scaled first, so that a network's flows share one unit
     lambda incumbent, solve: _search(ConvexResponder(incumbent, solve)),
 )

@@ -148,7 +148,9 @@ class TrafficLevel:
     def check(self, point: Floats) -> Check:
         """How far the flows are from carrying the trips, and the relative gap of that routing."""
         violation = gap = 0.0
-        for part, costs in zip(self.parts, self.costs(point) or [], strict=True):
+        if (every := self.costs(point)) is None:
+            return Check(0.0, np.inf)
+        for part, costs in zip(self.parts, every, strict=True):
             flows = np.maximum(point[part.lanes], 0)
             paid = float(costs.prices(part.loads, flows) @ flows) + tolerances.LEAST_PAID
             saving = part.gap(costs, point) / paid
