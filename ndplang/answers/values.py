@@ -18,6 +18,14 @@ FORMAT = 1
 Index = Label | tuple[Label, ...]
 
 
+def distinct_headers(names: list[str]) -> list[str]:
+    """Those that repeat are numbered."""
+    return [
+        name if names.count(name) == 1 else f"{name}_{names[: k + 1].count(name)}"
+        for k, name in enumerate(names)
+    ]
+
+
 class Values(Mapping[Index, float]):
     """An indexed name's values, by label: `added[3]`, or `shipped["Tunis", 2]`."""
 
@@ -30,11 +38,7 @@ class Values(Mapping[Index, float]):
 
     def to_columns(self) -> dict[str, list[Any]]:
         """A column for each label of the index, and then `value`."""
-        names = [*self._headers, "value"]
-        names = [
-            n if names.count(n) == 1 else f"{n}_{names[: k + 1].count(n)}"
-            for k, n in enumerate(names[:-1])
-        ]
+        names = distinct_headers([*self._headers, "value"])[:-1]
         labels = ([self._family.labels[code] for code in key.tolist()] for key in self._family.keys)
         return {**dict(zip(names, labels, strict=True)), "value": self._numbers.tolist()}
 

@@ -39,9 +39,19 @@ class Result(Summary):
         """The content of `result.json`."""
         return self._answer.to_dict()
 
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write `result.json`, a CSV file for each indexed name, and GeoJSON for a placed flow."""
-        folders.save(self._answer, Path(folder))
+    def save(self, folder: str | os.PathLike[str], *, paths: bool = False) -> None:
+        """Write `result.json`, a CSV file for each indexed name, and each flow's trips and GeoJSON.
+
+        `paths` also writes each flow's used paths, whose volumes need not be unique.
+        """
+        from ndplang.answers.journeys import trip_table, used_paths  # few runs need them
+
+        answer = self._answer
+        flows = range(0 if answer.atoms is None else len(answer.model.algebra.flows))
+        trips = [trip_table(answer, k) for k in flows]
+        used = [used_paths(answer, k) for k in flows] if paths else None
+        beside = folders.side_files(answer, trips, used)
+        folders.save(answer.model, Path(folder), answer.to_dict(), beside)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML page. That also solves the model with nothing built."""

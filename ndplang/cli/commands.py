@@ -38,6 +38,11 @@ EXIT_STATUS = {"optimal": 0, "infeasible": 3, "unbounded": 3, "limit": 4, "inter
 @json_option
 @click.option("--out", type=PATH, metavar="DIR", help="Write result.json and CSV files here.")
 @click.option(
+    "--paths",
+    is_flag=True,
+    help="With --out, also write used paths. Their volumes need not be unique.",
+)
+@click.option(
     "--report", type=PATH, metavar="FILE.html", help="Write a page with a map and tables."
 )
 def solve(
@@ -47,6 +52,7 @@ def solve(
     worst_case: bool,
     as_json: bool,
     out: Path | None,
+    paths: bool,
     report: Path | None,
     **source: Any,
 ) -> None:
@@ -54,9 +60,13 @@ def solve(
     from ndplang.report.folder import require_savable
     from ndplang.report.progress import live_progress
 
+    if paths and not out:
+        raise NdpError("--paths needs a folder to write to", help="add --out DIR")
     model = load_model(**source)
+    if paths and not model.algebra.flows:
+        echo_warnings(["the model has no flow, so --paths writes nothing"])
     if out:
-        require_savable(model, out)
+        require_savable(model, out, paths)
     if report:
         require_writable(report, model.inputs)
     with live_progress() as progress:
@@ -75,7 +85,11 @@ def solve(
         out /= "interrupted"
         click.echo(f"The earlier result is kept. This one is in {display(out)}.", err=True)
     if out:
-        result.save(out)
+        result.save(out, paths=paths)
+    if paths and model.algebra.flows and result.values:
+        click.echo(
+            "Path volumes need not be unique: others may give the same link flows.", err=True
+        )
     if report and result.status == "interrupted" and report.exists():
         report = report.with_suffix(f".interrupted{report.suffix}")
         click.echo(f"The earlier report is kept. This one is {display(report)}.", err=True)

@@ -14,12 +14,11 @@ def _place_of(views: list[Links], output: Output, by_ids: bool) -> list[str]:
     """For each element of an output, the places at its link's ends, or nothing. `by_ids`
     accepts the labels of nodes that have no names.
     """
-    for view in views:
-        if (by_ids or view.flow.geography.is_named) and (
-            found := view.positions(output)
-        ) is not None:
-            return [view.names[k] for k in found]
-    return [""] * output.family.size
+    places = np.full(output.family.size, "", dtype=object)
+    for view in reversed(views):
+        if (by_ids or view.flow.geography.is_named) and (match := view.match(output)):
+            places[match.elements] = np.array(view.names, dtype=object)[match.links]
+    return list(places)
 
 
 def decisions_of(
@@ -35,7 +34,7 @@ def decisions_of(
                 leaders & (np.abs(numbers) > 1e-9 * np.abs(numbers).max(initial=0))
             )
             non_zero, total = non_zero + len(chosen), total + int(leaders.sum())
-            places = _place_of(views, output, by_ids)
+            places = _place_of(views, output, by_ids) if len(chosen) else []
             rows += [
                 (output.family.element(k), places[k], float(numbers[k]))
                 for k in chosen[:most].tolist()

@@ -1,5 +1,6 @@
 """Geometry for the map of a flow, in the pixels of its SVG."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -41,11 +42,26 @@ def lay_out(graph: Graph) -> Floats:
     return points
 
 
-def draw(links: Links) -> dict[str, Any]:
+def draw(views: list[Links]) -> Iterator[dict[str, Any]]:
+    """A map of each. A flow's members share one scale of widths, so that they can be compared."""
+    layouts: dict[bytes, Floats] = {}
+    for links in views:
+        name = links.flow.family.name
+        busiest = max(float(view.flows.max()) for view in views if view.flow.family.name == name)
+        yield _map(links, busiest or 1.0, layouts)
+
+
+def _layout(graph: Graph, layouts: dict[bytes, Floats]) -> Floats:
+    if (key := graph.tails.tobytes() + graph.heads.tobytes()) not in layouts:
+        layouts[key] = lay_out(graph)
+    return layouts[key]
+
+
+def _map(links: Links, busiest: float, layouts: dict[bytes, Floats]) -> dict[str, Any]:
     graph, geography = links.flow.graph, links.flow.geography
     is_placed = bool(np.isfinite(geography.coordinates).all())
     points, outline = (
-        (geography.coordinates, geography.outline) if is_placed else (lay_out(graph), [])
+        (geography.coordinates, geography.outline) if is_placed else (_layout(graph, layouts), [])
     )
     stretch = np.array([1.0, -1.0])
     if is_placed and (np.abs(points) <= [180, 85]).all():  # degrees
@@ -60,7 +76,6 @@ def draw(links: Links) -> dict[str, Any]:
         return np.asarray(np.round(centred + np.array([_WIDTH / 2, height / 2]), 1))
 
     nodes, improved, columns = pixels(points), links.improved, links.columns()
-    busiest = float(links.flows.max()) or 1.0
     widest = _WIDEST_LINK / (1 if graph.two_way and links.count < 400 else 2)
     widths = 0.8 + (widest - 0.8) * links.flows / busiest
     ends = np.stack([nodes[graph.tails], nodes[graph.heads]], axis=1)
@@ -80,6 +95,7 @@ def draw(links: Links) -> dict[str, Any]:
             "details": "\n".join(
                 [
                     f"{links.names[k]} (link {links.labels[k]})",
+                    *[f"closed to {links.flow.title}"] * int(links.flow.barred[k]),
                     *(
                         f"{name}: {brief(v[k])}"
                         for name, v in columns.items()

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import cache
 from hashlib import sha256
 from importlib import metadata
-from itertools import islice
+from itertools import groupby, islice
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +15,17 @@ import numpy as np
 
 from ndplang.answers.answer import Answer
 from ndplang.answers.appraisal import Appraisal, cost_curve
+from ndplang.core.algebra import Variable
 from ndplang.core.program import LEADER
+from ndplang.errors import listed
 from ndplang.report import network_map
 from ndplang.report.charts import Series, chart
 from ndplang.report.decisions import decisions_of
-from ndplang.report.links import Links, links_of
+from ndplang.report.links import Links, improved_links, links_of, split_headers
 from ndplang.report.terminal import brief, number, percent
 from ndplang.version import VERSION
 
-_MOST_ROWS, _MOST_CURVES, _MOST_OTHERS = 200, 24, 50
+_MOST_ROWS, _MOST_CURVES, _MOST_OTHERS, _MOST_MEMBERS = 200, 24, 50, 12
 
 
 @cache
@@ -36,7 +38,7 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": number, "brief": brief, "percent": percent}
+    environment.filters |= {"number": number, "brief": brief, "percent": percent, "listed": listed}
     return environment
 
 
@@ -71,13 +73,19 @@ def report_page(result: Answer, appraisal: Appraisal) -> str:
     if appraisal.baseline is not None and result.objective is not None:
         saving = model.program.sense * (appraisal.baseline - result.objective)
     history = np.array(result.history).reshape(-1, 3).T
+    views = links_of(algebra, atoms)
+    members = (list(group) for _, group in groupby(views, lambda view: view.flow.family.name))
+    shown = [view for group in members for view in group[:_MOST_MEMBERS]]
     return render(
         "report.html",
         **_answer(result, _MOST_ROWS),
         title=model.origin.name,
         appraisal=appraisal,
         saving=saving,
-        networks=[_network(links) for links in links_of(algebra, atoms)],
+        networks=list(map(_network, shown, network_map.draw(shown))),
+        not_shown=[view.flow.title for view in views if view not in shown],
+        improved_count=len(improved_links(views)),
+        curves=list(islice(_curves(views), _MOST_CURVES)),
         others=list(_other_values(result)),
         progress=chart(
             [
@@ -100,7 +108,7 @@ def report_page(result: Answer, appraisal: Appraisal) -> str:
     )
 
 
-def _network(links: Links) -> dict[str, Any]:
+def _network(links: Links, drawing: dict[str, Any]) -> dict[str, Any]:
     columns, improved = links.columns(), links.improved
 
     def rows(chosen: np.ndarray) -> list[tuple[str, str, list[float | None]]]:
@@ -115,33 +123,42 @@ def _network(links: Links) -> dict[str, Any]:
         ]
 
     return {
-        "name": links.flow.family.name,
-        "map": network_map.draw(links),
+        "name": links.flow.title,
+        "map": drawing,
         "headers": list(columns),
         "improved": rows(np.flatnonzero(improved)),
         "rest": rows(np.flatnonzero(~improved)),
         "rest_count": int((~improved).sum()),
-        "curves": list(islice(_curves(links), _MOST_CURVES)),
     }
 
 
-def _curves(links: Links) -> Iterator[tuple[str, Any]]:
-    algebra, atoms, improved = links.algebra, links.atoms, links.improved
-    for output, found in links.decisions():
-        variable = next(v for v in algebra.variables if v.family is output.family)
-        for k in np.flatnonzero(improved[found] & ~np.broadcast_to(variable.integer, len(found))):
-            atom, chosen = int(variable.atoms[k]), float(atoms[variable.atoms[k]])
-            low, high = np.nan_to_num(
-                [variable.lower[k], variable.upper[k]],
-                posinf=2 * abs(chosen),
-                neginf=min(0, 2 * chosen),
-            )
-            if curve := cost_curve(algebra, atoms, atom, low, high):
-                point = Series("Chosen", [chosen], [float(np.interp(chosen, *curve))], "dots")
-                yield (
-                    links.names[found[k]],
-                    chart([Series("Cost", *curve), point], output.family.name, "cost", 300, 190),
-                )
+def _widenings(views: list[Links]) -> dict[int, tuple[Links, Variable, int, str]]:
+    """By atom, each continuous decision on an improved link: its element, and a caption."""
+    found: dict[int, tuple[Links, Variable, int, str]] = {}
+    for links in views:
+        for output, elements, places in links.decisions():
+            variable = next(v for v in links.algebra.variables if v.family is output.family)
+            is_whole = np.broadcast_to(variable.integer, output.family.size)[elements]
+            wanted = links.improved[places] & ~is_whole
+            is_by_member = output.headers != split_headers(links.algebra, links.flow)[0]
+            for k, place in zip(elements[wanted].tolist(), places[wanted].tolist(), strict=True):
+                caption = links.names[place] + f", {output.family.element(k)}" * is_by_member
+                found.setdefault(int(variable.atoms[k]), (links, variable, k, caption))
+    return found
+
+
+def _curves(views: list[Links]) -> Iterator[tuple[str, Any]]:
+    for atom, (links, variable, k, caption) in _widenings(views).items():
+        chosen = float(links.atoms[atom])
+        low, high = np.nan_to_num(
+            [variable.lower[k], variable.upper[k]],
+            posinf=2 * abs(chosen),
+            neginf=min(0, 2 * chosen),
+        )
+        if curve := cost_curve(links.algebra, links.atoms, atom, low, high):
+            point = Series("Chosen", [chosen], [float(np.interp(chosen, *curve))], "dots")
+            name = variable.family.name
+            yield caption, chart([Series("Cost", *curve), point], name, "cost", 300, 190)
 
 
 def _other_values(result: Answer) -> Iterator[tuple[str, float | None]]:
@@ -151,7 +168,7 @@ def _other_values(result: Answer) -> Iterator[tuple[str, float | None]]:
         return
     views = links_of(algebra, atoms)
     for output in algebra.outputs:
-        if all(view.positions(output) is None for view in views):
+        if all(view.match(output) is None for view in views):
             values = output.at(atoms)
             shown = (values != 0) | (not output.family.keys)
             if isinstance(output.value, np.ndarray):

@@ -7,7 +7,7 @@ import numpy as np
 from ndplang.answers.answer import Answer, Judgement, WorstCase
 from ndplang.answers.compiled import Compiled
 from ndplang.answers.outline import Outline
-from ndplang.core.algebra import Algebra
+from ndplang.core.algebra import Algebra, title_of
 from ndplang.core.arrays import Floats
 from ndplang.core.program import LEADER
 from ndplang.errors import counted, listed
@@ -144,7 +144,7 @@ def model_summary(model: Compiled, outline: Outline) -> str:
         fields["smooth"] = counted(len(program.curves), "curve")
     for network in program.networks:
         sizes = counted(len(network.totals), "link"), counted(len(network.origins), "pair")
-        fields[f"flow {network.family.name}"] = ", ".join(sizes)
+        fields[f"flow {title_of(network.family, network.member)}"] = ", ".join(sizes)
     plan = {
         "rewrites": ", ".join(outline.rewrites),
         "method": outline.method,

@@ -18,7 +18,7 @@ from ndplang.errors import NdpError
 from ndplang.lp.highs import use_one_thread
 from ndplang.report.decisions import decisions_of
 from ndplang.report.folder import side_files
-from ndplang.report.links import links_of
+from ndplang.report.links import improved_links, links_of
 
 
 class Study(NamedTuple):
@@ -77,11 +77,7 @@ def solve_scenario(study: Study, settings: Mapping[str, str]) -> Solved:
     except NdpError as error:
         return failure(str(error))
     algebra, atoms = model.algebra, result.atoms
-    chosen = [
-        f"{links.names[k]} (link {links.labels[k]})"
-        for links in links_of(algebra, atoms)
-        for k in links.improved.nonzero()[0]
-    ]
+    chosen = improved_links(links_of(algebra, atoms))
     if not chosen and atoms is not None:
         chosen = [name for name, _, _ in decisions_of(algebra, atoms, 500)[0]]
     return Solved({**result.to_dict(), "in_plan": chosen}, side_files(result))

@@ -12,7 +12,7 @@ from ndplang.answers.compiled import Compiled
 from ndplang.answers.solving import require_limits
 from ndplang.answers.sources import locate
 from ndplang.errors import NdpError
-from ndplang.report.folder import json_text
+from ndplang.report.folder import save
 from ndplang.sweep.grid import scenarios
 from ndplang.sweep.jobs import Study, folder_name
 from ndplang.sweep.page import sweep_page
@@ -94,10 +94,7 @@ class Sweep:
                 "fingerprint": self._fingerprint,
                 "data": self.model.origin.settings()["data"],
             }
-            with files.Outputs(self.model.inputs) as outputs:
-                for name, table in tables.items():
-                    outputs.write(self._home(missing[k]) / name, [table])
-                outputs.write(self._home(missing[k]) / "result.json", [json_text(content).encode()])
+            save(self.model, self._home(missing[k]), content, tables)
             self.results[k] = {key: content.get(key) for key in (*_COLUMNS, "message", "in_plan")}
             yield
 
