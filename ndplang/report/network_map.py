@@ -108,7 +108,7 @@ def _map(links: Links, busiest: float, layouts: dict[bytes, Floats]) -> dict[str
     ]
     trips = np.bincount(
         np.append(links.flow.origins, links.flow.destinations),
-        np.tile(links.flow.volumes.constant, 2),
+        np.tile(links.flow.volumes.at(links.atoms), 2),
         graph.node_count,
     )
     touched = np.isin(np.arange(graph.node_count), [graph.tails[improved], graph.heads[improved]])

@@ -33,6 +33,7 @@ def test_json_and_out_agree_and_verify_applies_the_settings(ndp):
         "result.json",
         "added.csv",
         "traffic.csv",
+        "traffic.trips.csv",
         "queue.csv",
     }
     assert Path("out/added.csv").read_text().startswith("link,value\nbridge,")

@@ -10,5 +10,6 @@ def test_file_names_suit_every_system(load):
     load(f"upper {{ {lets} {flows} minimize con[1] + Con[1] }}").solve().save("out")
     assert {path.name for path in Path("out").iterdir()} == {
         *("aux-.csv", "COM1-.csv", "x.csv", "X-.csv", "con-.csv", "Con--.csv"),
+        *("con-.trips.csv", "Con--.trips.csv"),
         *("con-.geojson", "Con--.geojson", "result.json"),
     }

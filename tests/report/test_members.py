@@ -78,6 +78,7 @@ def test_no_stale_trips_or_paths_are_left(model, load, ndp):
     assert ndp("solve", "model.ndp", "--set", "most=-1", "--out", "out", "--paths").exit_code == 3
     assert len(rows("out/traffic.trips.csv")) == len(rows("out/traffic.paths.csv")) == 1
 
+    result.save("out", paths=True)
     load(MODEL.replace("traffic", "cars")).solve().save("out")
     assert {path.name for path in Path("out").glob("*.*.csv")} == {
         "mine.paths.csv",
