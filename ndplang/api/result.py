@@ -48,10 +48,13 @@ class Result(Summary):
 
         answer = self._answer
         flows = range(0 if answer.atoms is None else len(answer.model.algebra.flows))
-        trips = [trip_table(answer, k) for k in flows]
-        used = [used_paths(answer, k) for k in flows] if paths else None
-        beside = folders.side_files(answer, trips, used)
-        folders.save(answer.model, Path(folder), answer.to_dict(), beside)
+        trips, used = None, None
+        try:
+            trips = [trip_table(answer, k) for k in flows]
+            used = [used_paths(answer, k) for k in flows] if paths else None
+        finally:  # they can take long, and Ctrl-C here must not cost the answer
+            beside = folders.side_files(answer, trips, used)
+            folders.save(answer.model, Path(folder), answer.to_dict(), beside)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML page. That also solves the model with nothing built."""

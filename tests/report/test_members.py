@@ -86,6 +86,27 @@ def test_no_stale_trips_or_paths_are_left(model, load, ndp):
     }
 
 
+def test_the_answer_is_saved_if_finding_its_paths_is_interrupted(model, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    result = model.solve()
+    monkeypatch.setattr("ndplang.answers.journeys.used_paths", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        result.save("out", paths=True)
+    assert model.verify("out/result.json").accepted
+    assert not Path("out/traffic.paths.csv").exists()
+
+
+def test_a_formula_of_trip_costs(load, ndp):
+    speed = 'let speed[p in periods] = 570 / trip_cost(traffic[p], "A", "C")'
+    loaded = load(MODEL.replace("upper {", f"upper {{ {speed}"), links=LINKS)
+    result = loaded.solve(gap=1e-8, worst_case=True)
+    for values in (result.values, result.worst_case.values, loaded.verify(result).values):
+        assert dict(values["speed"]) == pytest.approx({"peak": 19, "off": 30}, rel=1e-4)
+    assert loaded.verify(result).problems == []
+
+
 def test_geojson_has_each_link_of_each_member(model):
     model.solve(gap=1e-8).save("out")
     features = json.loads(Path("out/traffic.geojson").read_text("utf-8"))["features"]
