@@ -45,6 +45,8 @@ def explain(program: Program, outcome: driver.Outcome, clock: Clock) -> str | No
         return f"Interrupted. {found}"
     if not clock.remaining:
         return f"The time limit was reached. {found}"
+    if outcome.obstacle:
+        return f"{outcome.obstacle} {found}"
     if not outcome.found.is_exact:
         return (
             "A smooth follower's response could not be placed exactly, and the objective depends on "

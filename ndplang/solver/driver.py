@@ -48,6 +48,7 @@ class Outcome(NamedTuple):
     ray: Floats | None
     history: list[tuple[float, float, float]]  # seconds, incumbent, bound
     paths: Mapping[int, Callable[[], Paths]]
+    obstacle: str | None = None
 
     @property
     def point(self) -> Floats | None:
@@ -66,7 +67,9 @@ def solve(program: Program, gap: float, clock: Clock, progress: Progress | None 
     unscaled = incumbent.in_users_terms
     if progress:
         clock.on_tick = lambda: progress(
-            clock.elapsed, unscaled(incumbent.value), unscaled(incumbent.bound)
+            clock.elapsed,
+            unscaled(min(incumbent.value, incumbent.unchecked)),
+            unscaled(incumbent.bound),
         )
     status: Status = "limit"
     try:
@@ -84,7 +87,12 @@ def solve(program: Program, gap: float, clock: Clock, progress: Progress | None 
     history = [(at, unscaled(value), unscaled(bound)) for at, value, bound in incumbent.history]
     found = search.found()
     return Outcome(
-        status, found._replace(bound=unscaled(found.bound)), None, history, incumbent.paths
+        status,
+        found._replace(bound=unscaled(found.bound)),
+        None,
+        history,
+        incumbent.paths,
+        incumbent.obstacle,
     )
 
 

@@ -46,6 +46,8 @@ class Incumbent:
         self.value, self.bound = np.inf, -np.inf
         self.error = 0.0  # the most that `value` may be off, if a response in it is not exact
         self.cutoff = np.inf  # a bound from here up leaves nothing worth finding
+        self.unchecked = np.inf  # the value of an answer in the making, shown as progress
+        self.obstacle: str | None = None  # why the gap stays open, if a method can say
         self.nodes = 0
         self.is_polished = False
         self.paths: dict[

@@ -22,14 +22,18 @@ def _search(incumbent: Incumbent, solve: Solve) -> None:
     given = np.where(level.own, 0.0, program.lower)
     costs = level.costs(given) if level.size > levels.SMALL else None
     if costs is not None:
-        fixed = program.cost @ given + sum(p.constant(program.cost, given) for p in level.parts)
+        fixed = float(program.cost @ given)
+        fixed += sum(part.constant(program.cost, given) for part in level.parts)
         extra, states = 0.0, None
         # Logit flows are unique, and once near they are exact in a few more rounds.
         asked = 0.0 if any(part.is_logit.any() for part in level.parts) else incumbent.asked
+        floor = -np.inf if any(len(p.elastic) or p.is_logit.any() for p in level.parts) else 0.0
         try:
             for states in level.rounds(costs, incumbent.clock):
-                total, gap, _ = np.sum(states, axis=0)
-                incumbent.prove(fixed + total - gap)
+                total, gap, _ = np.sum(states, axis=0).tolist()
+                incumbent.prove(fixed + max(total - gap, floor))
+                if not level.sides.height:  # or else the routing may break a row
+                    incumbent.unchecked = fixed + total
                 if gap <= incumbent.allowance(fixed + total) * min(1, asked / incumbent.gap):
                     extra += 1 / len(states)
                     if extra > _EXTRA_ROUNDS or asked <= tolerances.FINE_GAP:
@@ -44,8 +48,10 @@ def _search(incumbent: Incumbent, solve: Solve) -> None:
                     incumbent.paths = level.paths()
         if states is None:
             incumbent.prove(np.inf)
-    if not incumbent.closed:
+    if not incumbent.closed and level.size <= levels.LARGEST_GENERAL:
         incumbent.adopt(solve(levels.without_link_costs(program)))
+    elif incumbent.point is None:
+        incumbent.obstacle = levels.TOO_LARGE
 
 
 EQUILIBRIUM = Method(

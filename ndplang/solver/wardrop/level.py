@@ -24,6 +24,11 @@ from ndplang.solver.wardrop.part import Part
 from ndplang.traffic.problem import Costs
 
 SMALL = 100  # columns when written out, up to which the general method is about as quick
+LARGEST_GENERAL = 300_000  # and past which its LP takes too long to be worth starting
+TOO_LARGE = (
+    "A constraint on the flows binds, which the traffic engine cannot handle, and the network is too "
+    "large for the general method. Loosen the constraint, or make it a cost."
+)
 _PATIENCE = 80  # rounds in which a gap must halve
 
 

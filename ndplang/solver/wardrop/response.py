@@ -40,7 +40,6 @@ from ndplang.solver.wardrop.ties import Ties
 from ndplang.traffic.problem import Costs
 
 _LARGEST_EXACT = 8_000  # columns when written out, past which the general method cannot polish
-_LARGEST_GENERAL = 300_000  # and past which its LP takes too long to be worth starting
 
 
 class _Routing(NamedTuple):
@@ -100,7 +99,9 @@ class TrafficResponder(Responder):
     def answer(self, decision: Floats) -> Evaluation:
         routing = self._route(decision, tolerances.SETTLED)
         if isinstance(routing, Evaluation):
-            found, largest = routing, _LARGEST_GENERAL
+            found, largest = routing, levels.LARGEST_GENERAL
+            if found.bound == -np.inf and self._size > largest:
+                self.incumbent.obstacle = levels.TOO_LARGE
         else:
             found, largest = self._less_error(routing), _LARGEST_EXACT
         if found.bound >= self.incumbent.cutoff or self._size > largest:
