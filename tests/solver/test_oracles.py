@@ -8,17 +8,18 @@ from tests.oracles import planners
 from tests.oracles.cases import FAMILIES, case
 from tests.oracles.judging import disagreements
 
-SEEDS = range(40)
+SEEDS = {family: range(20 if family in planners.FAMILIES else 40) for family in FAMILIES}
 drawn = cache(case)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("family", [f for f in FAMILIES if f not in planners.FAMILIES])
+@pytest.mark.parametrize(("family", "seed"), [(f, seed) for f in FAMILIES for seed in SEEDS[f]])
 def test_the_solver_agrees_with_the_oracle(family, seed):
-    assert disagreements(drawn(family, seed)) == [], drawn(family, seed).text
+    # By twos, so that the engine meets both well and badly scaled models.
+    engine = family in planners.FAMILIES and seed % 4 >= 2
+    assert disagreements(drawn(family, seed), engine) == [], drawn(family, seed).text
 
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_sample_covers_every_feature(family):
-    covered = set().union(*(drawn(family, seed).features for seed in SEEDS))
+    covered = set().union(*(drawn(family, seed).features for seed in SEEDS[family]))
     assert FAMILIES[family].FEATURES - covered == set()
