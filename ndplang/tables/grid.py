@@ -50,10 +50,12 @@ class Grid(NamedTuple):
         """The row of a square matrix's column labels, and the column of its row labels."""
         for top in range(min(len(self.rows) - 2, 20)):
             left = next(k for k, cell in enumerate(self.rows[top + 2]) if cell)
-            edge = [cell_at(row, left) for row in self._matrix_body(top, left).rows]
-            down, places = _zones(edge), sum(bool(_ALSO_A_PLACE.fullmatch(cell)) for cell in edge)
-            if len(down) + places > 1 and _zones(self.rows[top][left + 1 :]) == down:
-                return top, left
+            if len(across := self.rows[top][left + 1 :]) > 1:  # or else the edge need not be read
+                edge = [cell_at(row, left) for row in self._matrix_body(top, left).rows]
+                down = _zones(edge)
+                places = sum(bool(_ALSO_A_PLACE.fullmatch(cell)) for cell in edge)
+                if len(down) + places > 1 and _zones(across) == down:
+                    return top, left
             if sum(cell[:1].isdigit() for cell in self.rows[top]) >= 2:
                 break  # that is data, and no title that may be passed over
         return None
