@@ -21,9 +21,14 @@ from ndplang.solver.diagnosis import explain
 _ROUNDING = "Rounding error keeps the gap open: tighten very wide bounds, and choose units near 1."
 
 
-def require_limits(gap: float, time_limit: float | None) -> None:
+def require_limits(gap: float, time_limit: float | None, abs_gap: float = 0.0) -> None:
     if not 0 <= gap < float("inf"):
         raise NdpError(f"the gap cannot be {gap}", help="give a fraction, such as 1e-4")
+    if not 0 <= abs_gap < float("inf"):
+        raise NdpError(
+            f"the absolute gap cannot be {abs_gap}",
+            help="give a number from 0 up, in the objective's units",
+        )
     if time_limit is not None and not time_limit >= 0:
         raise NdpError(f"the time limit cannot be {time_limit}", help="give it in seconds")
 
@@ -35,8 +40,9 @@ def solve_model(
     worst_case: bool,
     progress: Callable[[float, float | None, float | None], None] | None,
     threads: int | None = None,
+    abs_gap: float = 0.0,
 ) -> Answer:
-    require_limits(gap, time_limit)
+    require_limits(gap, time_limit, abs_gap)
     if threads is not None and not (isinstance(threads, int) and threads >= 1):
         raise NdpError(f"there cannot be {threads} threads", help="give a whole number from 1 up")
     clock = Clock(time_limit, threads or core_count())
@@ -47,7 +53,7 @@ def solve_model(
             progress(seconds, finite_or_none(value), finite_or_none(bound))
 
     with clock.catching_interrupts():
-        outcome = driver.solve(program, gap, clock, report if progress else None)
+        outcome = driver.solve(program, gap, clock, report if progress else None, abs_gap)
         status, message, bound = (
             outcome.status,
             explain(program, outcome, clock),
@@ -68,7 +74,7 @@ def solve_model(
             objective = leader.sense * float(leader.objective.at(atoms)[0])
             bound = min(bound, objective) if leader.sense > 0 else max(bound, objective)
             allowed = max(gap, 2 * tolerances.SMALLEST_GAP) * max(1, abs(objective))
-            if status == "optimal" and abs(objective - bound) > allowed:
+            if status == "optimal" and abs(objective - bound) > max(allowed, abs_gap):
                 status, message = "limit", _ROUNDING
             if worst_case:
                 worst = find_worst_case(model.algebra, atoms, gap, clock)

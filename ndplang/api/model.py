@@ -67,6 +67,7 @@ class Model:
         self,
         *,
         gap: float = 1e-4,
+        abs_gap: float = 0.0,
         time_limit: float | None = None,
         worst_case: bool = False,
         progress: Callable[[float, float | None, float | None], None] | None = None,
@@ -74,6 +75,7 @@ class Model:
     ) -> Result:
         """Solve to a relative `gap`, or until `time_limit` seconds pass or Ctrl-C is pressed.
 
+        `abs_gap` also stops the search, once the gap is that small in the objective's own units.
         `worst_case` also finds the leader's worst outcome among the followers' best responses.
         `progress` is called often with the seconds so far, the best objective and the bound.
         `threads` is for traffic, and by default there is one for each core.
@@ -82,7 +84,7 @@ class Model:
         from ndplang.api.result import result_of
 
         return result_of(
-            solve_model(self._compiled, gap, time_limit, worst_case, progress, threads)
+            solve_model(self._compiled, gap, time_limit, worst_case, progress, threads, abs_gap)
         )
 
     def matrices(self) -> Matrices:

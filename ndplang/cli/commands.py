@@ -11,6 +11,7 @@ import ndplang
 from ndplang.bundle import ASSUMPTIONS, bundled_models, copy_example, opening_comment
 from ndplang.cli.options import (
     PATH,
+    abs_gap_option,
     echo_json,
     echo_warnings,
     gap_option,
@@ -30,6 +31,7 @@ EXIT_STATUS = {"optimal": 0, "infeasible": 3, "unbounded": 3, "limit": 4, "inter
 @click.command()
 @takes_a_model
 @gap_option
+@abs_gap_option
 @time_limit_option
 @click.option("--threads", type=click.IntRange(1), help="For traffic. [default: all cores]")
 @click.option(
@@ -47,6 +49,7 @@ EXIT_STATUS = {"optimal": 0, "infeasible": 3, "unbounded": 3, "limit": 4, "inter
 )
 def solve(
     gap: float,
+    abs_gap: float,
     time_limit: float | None,
     threads: int | None,
     worst_case: bool,
@@ -72,6 +75,7 @@ def solve(
     with live_progress() as progress:
         result = ndplang.Model(model).solve(
             gap=gap,
+            abs_gap=abs_gap,
             time_limit=time_limit,
             worst_case=worst_case,
             progress=progress,
@@ -242,6 +246,7 @@ def roads(inventory: Path, out: Path, **options: Any) -> None:
     "--out", type=PATH, required=True, metavar="DIR", help="Where to write, and to resume from."
 )
 @gap_option
+@abs_gap_option
 @time_limit_option
 @click.option("--workers", type=click.IntRange(1), help="Local processes. [default: all cores]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
@@ -249,6 +254,7 @@ def sweep(
     over: dict[str, str],
     out: Path,
     gap: float,
+    abs_gap: float,
     time_limit: float | None,
     workers: int | None,
     scheduler: str | None,
@@ -257,7 +263,7 @@ def sweep(
     """Solve a grid of scenarios."""
     from ndplang.sweep.run import Sweep
 
-    plan = Sweep(source, over, out, gap, time_limit)
+    plan = Sweep(source, over, out, gap, time_limit, abs_gap)
     echo_warnings(plan.model.warnings)
     missing = plan.results.count(None)
     with click.progressbar(

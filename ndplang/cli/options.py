@@ -59,6 +59,9 @@ def takes_a_model(command: Callable[..., None]) -> Callable[..., None]:
 gap_option = click.option(
     "--gap", default=1e-4, show_default=True, help="Relative gap at which to stop."
 )
+abs_gap_option = click.option(
+    "--abs-gap", default=0.0, help="Also stop at this gap in the objective's own units."
+)
 time_limit_option = click.option(
     "--time-limit", type=float, metavar="SECONDS", help="Stop with the best so far."
 )

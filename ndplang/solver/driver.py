@@ -61,8 +61,14 @@ def choose_method(program: Program) -> tuple[Rewritten, Method]:
     return prepared, next(method for method in METHODS if method.accepts(prepared.program))
 
 
-def solve(program: Program, gap: float, clock: Clock, progress: Progress | None = None) -> Outcome:
-    search = _Search(program, gap, clock)
+def solve(
+    program: Program,
+    gap: float,
+    clock: Clock,
+    progress: Progress | None = None,
+    abs_gap: float = 0.0,
+) -> Outcome:
+    search = _Search(program, gap, clock, abs_gap)
     incumbent = search.incumbent
     unscaled = incumbent.in_users_terms
     if progress:
@@ -99,11 +105,11 @@ def solve(program: Program, gap: float, clock: Clock, progress: Progress | None 
 class _Search:
     """One method at work on its own rewriting of a program."""
 
-    def __init__(self, program: Program, gap: float, clock: Clock) -> None:
+    def __init__(self, program: Program, gap: float, clock: Clock, abs_gap: float = 0.0) -> None:
         prepared, self.method = choose_method(program)
         own = rewritten(prepared.program, self.method.rewrites)
         self._own = own._replace(ways_back=prepared.ways_back + own.ways_back)
-        self.incumbent = Incumbent(self._own.program, gap, clock)
+        self.incumbent = Incumbent(self._own.program, gap, clock, abs_gap)
 
     def run(self) -> None:
         program = self._own.program

@@ -37,7 +37,7 @@ class Evaluation(NamedTuple):
 class Incumbent:
     """Values are those of a scaled program's `cost`, without the offset."""
 
-    def __init__(self, program: Program, gap: float, clock: Clock) -> None:
+    def __init__(self, program: Program, gap: float, clock: Clock, abs_gap: float = 0.0) -> None:
         assert program.units
         self.program, self.scale, self.clock = program, program.scale, clock
         self.asked, self.gap = gap, max(gap, tolerances.SMALLEST_GAP)
@@ -55,6 +55,7 @@ class Incumbent:
         ] = {}  # by network, where the engine gave the point
         self.history: list[tuple[float, float, float]] = []  # seconds, value, bound
         self._unit = float(program.units.objectives[LEADER])
+        self.abs_gap = 0.999 * abs_gap / self._unit  # will do, whatever the relative gap is
 
     def in_users_terms(self, value: float) -> float:
         return float(self.program.sense * (value + self.program.offset) * self._unit)
@@ -77,7 +78,8 @@ class Incumbent:
         The reported gap divides by at least 1 in the user's units. A model whose numbers are all
         tiny would meet that at any point, so its own unit counts if that is smaller.
         """
-        return 0.999 * self.gap * max(abs(value + self.program.offset), min(1.0, 1 / self._unit))
+        size = max(abs(value + self.program.offset), min(1.0, 1 / self._unit))
+        return max(0.999 * self.gap * size, self.abs_gap)
 
     @property
     def closed(self) -> bool:

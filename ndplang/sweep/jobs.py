@@ -32,6 +32,7 @@ class Study(NamedTuple):
     gap: float
     time_limit: float | None
     threads: int = 1  # of each worker
+    abs_gap: float = 0.0
 
     def compiled(self, settings: Mapping[str, str], aux: Path | None = None) -> Compiled:
         origin = locate(self.model, {**self.params, **settings}, self.tables, aux)
@@ -41,6 +42,8 @@ class Study(NamedTuple):
         """It leaves out our version, so that an upgrade does not discard a finished sweep."""
         digests = [hashlib.sha256(content).hexdigest() for content in self.contents.values()]
         facts = [digests, self.params, self.tables, self.piecewise, self.gap, self.time_limit]
+        if self.abs_gap:  # folders from before the option existed must still match
+            facts.append(self.abs_gap)
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
 
     def portable(self, flavour: type[PurePath] = PurePath) -> Study:
@@ -73,7 +76,9 @@ def solve_scenario(study: Study, settings: Mapping[str, str]) -> Solved:
     try:
         with files.through(study.contents, is_complete=True):
             model = study.compiled(settings)
-        result = solve_model(model, study.gap, study.time_limit, False, None, study.threads)
+        result = solve_model(
+            model, study.gap, study.time_limit, False, None, study.threads, study.abs_gap
+        )
     except NdpError as error:
         return failure(str(error))
     algebra, atoms = model.algebra, result.atoms

@@ -31,6 +31,7 @@ class Sweep:
         folder: Path,
         gap: float,
         time_limit: float | None,
+        abs_gap: float = 0.0,
     ) -> None:
         if twice := over.keys() & source["params"].keys():
             raise NdpError(
@@ -40,11 +41,18 @@ class Sweep:
         contents: dict[str, bytes] = {}
         path = str(locate(source["model"], {}, {}, None).path)
         self.study = Study(
-            path, contents, source["params"], source["tables"], source["piecewise"], gap, time_limit
+            path,
+            contents,
+            source["params"],
+            source["tables"],
+            source["piecewise"],
+            gap,
+            time_limit,
+            abs_gap=abs_gap,
         )
         with files.through(contents):
             self.model = self._any_model(source["aux"])
-        require_limits(gap, time_limit)
+        require_limits(gap, time_limit, abs_gap)
         for name in ("sweep.csv", "sweep.html"):
             files.require_writable(folder / name, self.model.inputs)
         self._fingerprint = self.study.fingerprint()

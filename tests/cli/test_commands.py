@@ -52,6 +52,8 @@ def test_json_and_out_agree_and_verify_applies_the_settings(ndp):
         ("solve valley --set budget", 2),
         ("solve valley --gap -1", 2),
         ("solve valley --gap nan", 2),
+        ("solve valley --abs-gap -1", 2),
+        ("solve valley --abs-gap inf", 2),
         ("solve valley --data roads=r.csv", 2),
         ("compile valley -o .", 2),
         ("examples nothing here", 2),

@@ -1,4 +1,5 @@
 import csv
+import hashlib
 import itertools
 import json
 import os
@@ -12,6 +13,7 @@ import distributed
 import pytest
 
 from ndplang.sweep.grid import scenarios
+from ndplang.sweep.jobs import Study
 
 MODEL = """table t[k] from "t.csv" param a = 1 param b = 1
 check: a != 3, "three is unlucky"
@@ -63,6 +65,19 @@ def test_failures_are_recorded_and_only_current_results_are_reused(ndp, load):
     Path("t.csv").write_text("k,v\n1,0.5\n")
     assert "(0 reused)" in ndp(*sweep, "--gap", "0.5").stdout
     assert rows()[0]["objective"] == "1"
+
+
+def test_the_absolute_gap_is_in_the_fingerprint_only_if_it_is_set():
+    study = Study("m.ndp", {}, {}, {}, "binary", 1e-4, None)
+    released = hashlib.sha256(b'[[], {}, {}, "binary", 0.0001, null]').hexdigest()
+    assert study.fingerprint() == released != study._replace(abs_gap=5.0).fingerprint()
+
+
+def test_each_scenario_stops_at_the_absolute_gap(ndp):
+    ndp("sweep", "valley", "--over", "budget=400", "--abs-gap", "1e6", "--out", "out")
+    (row,) = rows()
+    assert row["status"] == "optimal"
+    assert float(row["gap"]) > 1e-4
 
 
 def start(*words):

@@ -34,7 +34,8 @@ def _search(incumbent: Incumbent, solve: Solve) -> None:
                 incumbent.prove(fixed + max(total - gap, floor))
                 if not level.sides.height:  # or else the routing may break a row
                     incumbent.unchecked = fixed + total
-                if gap <= incumbent.allowance(fixed + total) * min(1, asked / incumbent.gap):
+                allowed = incumbent.allowance(fixed + total) * min(1, asked / incumbent.gap)
+                if gap <= max(allowed, incumbent.abs_gap):
                     extra += 1 / len(states)
                     if extra > _EXTRA_ROUNDS or asked <= tolerances.FINE_GAP:
                         break
