@@ -7,12 +7,21 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ndplang.answers.answer import Answer, PathTable, TripTable
 from ndplang.answers.routability import nearest_routing
 from ndplang.core import tolerances
-from ndplang.core.algebra import Algebra
-from ndplang.core.arrays import NO_INTS, Floats, Ints
+from ndplang.core.algebra import Algebra, Flow
+from ndplang.core.arrays import (
+    NO_INTS,
+    Floats,
+    Ints,
+    entry_rows,
+    group_sum,
+    one_per_row,
+    rank_in_group,
+)
 from ndplang.core.clock import Clock
 from ndplang.core.curves import Curves
 from ndplang.core.network import Network, Paths
@@ -125,8 +134,28 @@ def used_paths(answer: Answer, k: int) -> PathTable:
         paths = (
             _of_routes(network, flows) if network.routes else _of_arcs(network, point, flows, arcs)
         )
-    ends = (network.nodes[side[paths.pairs]] for side in (network.origins, network.destinations))
+    owner: Flow | Network = network
+    if network.routes and network.graph.two_way and len(network.places):
+        owner = answer.model.algebra.flows[k]
+        paths = _unfolded(paths, network, owner, owner.volumes.at(answer.atoms))
+    ends = (network.nodes[side[paths.pairs]] for side in (owner.origins, owner.destinations))
     return PathTable(next(ends), next(ends), *paths[1:])
+
+
+def _unfolded(paths: Paths, network: Network, flow: Flow, trips: Floats) -> Paths:
+    """Two-way routes serve both directions as one pair. Each direction gets its share of them."""
+    own, places = np.flatnonzero(trips > 0), network.places
+    count = len(network.origins)
+    served = one_per_row(places[own], 1.0, count) @ one_per_row(paths.pairs, 1.0, count).T
+    served = csr_array(served).sorted_indices()
+    pairs, taken = own[entry_rows(served)], served.indices
+    shares = trips[pairs] / group_sum(places, trips, count)[places[pairs]]
+    lengths = np.diff(paths.starts)[taken]
+    path = np.repeat(np.arange(len(taken)), lengths)
+    steps, is_back = rank_in_group(path), flow.origins[pairs] != network.origins[places[pairs]]
+    steps = np.where(is_back[path], lengths[path] - 1 - steps, steps)
+    links = paths.links[paths.starts[taken][path] + steps]
+    return Paths(pairs, paths.volumes[taken] * shares, np.append(0, np.cumsum(lengths)), links)
 
 
 def _listed(found: list[tuple[int, float, list[int]]]) -> Paths:

@@ -72,9 +72,12 @@ def power(evaluator: Evaluator, node: tree.Power, frame: Frame) -> Quantity:
     require_defined(numbers, node.span, frame, "a negative number has no fractional power")
     if not varies.any():
         return numbers
-    is_even = varies & (exponent % 2 == 0) & (evaluator.algebra.evident_range(base)[0] < 0)
-    x = base.times((varies & ~is_even) * 1.0) + as_affine(
-        magnitude(evaluator, node, frame, base.times(is_even * 1.0))
+    # An even power is that of the magnitude, which needs a term only if the base can change sign.
+    least, most = evaluator.algebra.evident_range(base)
+    is_even = varies & (exponent % 2 == 0) & (least < 0)
+    crosses = is_even & (most > 0)
+    x = base.times(np.where(is_even, -1.0, 1.0) * (varies & ~crosses)) + as_affine(
+        magnitude(evaluator, node, frame, base.times(crosses * 1.0))
     )
     one = Affine.of_numbers(np.ones(frame.size))
     return as_affine(

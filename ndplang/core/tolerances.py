@@ -94,6 +94,9 @@ NEARLY_SETTLED = 1e-10  # past this relative gap, routing on cannot raise a desi
 FINE_GAP = 1e-6  # whoever asks for this gap has said how exact the flows are to be
 LEAST_PAID = 1e-4  # joins what the trips pay in a relative gap, which free roads would leave 0 / 0
 ROUTING_ROUNDING = 2e-15  # of what all trips pay: how well a routing's gap is itself known
+FIRST_SPLIT = (
+    1e-8  # of a trip: how far each route's divergence may be off, for a pair with no trips
+)
 HAIR = 1e-8  # of its terms: flow this small on a closed link is rounding error
 NO_FLOW = 1e-10  # of a column's unit: an LP's flow this small needs no tangent
 UNDER_A_CURVE = 1e-11  # a column this little under its curve is beyond what a plane can mend

@@ -46,7 +46,11 @@ def _link_costs(program: Program, level: int, networks: list[Network]) -> list[L
 
     trips = [n.volumes.only(is_choice[n.volumes.columns]) for n in networks]
     uses = np.bincount(np.concatenate([part.columns for part in trips]), minlength=program.width)
-    _require(program, is_choice & (uses == 0), every, "is neither a flow nor a number of trips")
+    if (stray := first(is_choice & (uses == 0))) is not None:
+        fault = "is neither a flow nor a number of trips"
+        if program.names.locate(stray)[0].suffix.startswith(".power"):
+            fault = "has a base that can change sign, unless its variable is given a tighter bound"
+        _require(program, every == stray, every, fault)
     _require(program, uses > 1, every, "decides the trips of several pairs")
     for part in trips:
         is_shared = np.bincount(part.rows)[part.rows] > 1

@@ -53,11 +53,16 @@ def _add_readings(algebra: Algebra) -> None:
             add(reading, flow.level, 0.0, misused, "is concave, and is not used that way", hint)
 
 
+def _folds(flow: Flow) -> bool:
+    """Do both directions become one pair? Not if they are variables, which the engine needs apart."""
+    return bool(flow.routes and flow.graph.two_way and not len(flow.volumes.columns))
+
+
 def _pairs(flow: Flow) -> tuple[Ints, Ints, Affine, Ints]:
     """Origins, destinations and trips; and the place among those of each pair that the model names."""
     origins = np.concatenate([flow.origins, *(r.origins for r in flow.trip_costs)])
     destinations = np.concatenate([flow.destinations, *(r.destinations for r in flow.trip_costs)])
-    if flow.routes and flow.graph.two_way and not flow.routes.split:
+    if flow.routes and _folds(flow) and not flow.routes.split:
         origins, destinations = np.minimum(origins, destinations), np.maximum(origins, destinations)
     elif not flow.trip_costs and not flow.routes:
         return origins, destinations, flow.volumes, np.arange(len(origins))
@@ -86,7 +91,7 @@ def _network(algebra: Algebra, flow: Flow, number: int) -> Network:
             destinations=asked.destinations[firsts][moving],
             volumes=Affine.of_numbers(np.where(trips > 0, trips, tolerances.TINY)[moving]),
         )
-        chosen = choose_routes(asked, flow.routes)
+        chosen = choose_routes(asked, flow.routes, _folds(flow))
         if flow.routes.split:
             origins, destinations, places = chosen.origins, chosen.destinations, NO_INTS
             volumes = Affine.of_numbers(chosen.volumes)

@@ -100,11 +100,17 @@ class Ranges:
         where = (
             "" if self._level == LEADER else " (a constraint in `upper` cannot serve a follower)"
         )
+        hint = f"give it one that is sure to hold, such as `{sign} {100 * side}`{where}"
+        if any(atom in reading.atoms for f in self._algebra.flows for reading in f.trip_costs):
+            hint = (
+                "write `let cost = trip_cost(...)`, use `cost` here, and add a constraint that is "
+                "sure to hold, such as `0 <= cost <= 100`"
+            )
         raise ModelError(
             f"this use is not convex, so it takes binaries, and they need {word} bound on {name}",
             term.family.span,
             self._algebra.atom_names.span(atom),
-            help=f"give it one that is sure to hold, such as `{sign} {100 * side}`{where}",
+            help=hint,
         )
 
     def _unbounded_entry(self, expression: Affine, side: int) -> tuple[int, int]:

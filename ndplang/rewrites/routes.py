@@ -48,7 +48,8 @@ class _Found(NamedTuple):
         return _Found(self.lengths[:count], self.steps[kept], self.links[kept])
 
 
-def choose_routes(flow: Flow, rule: RouteRule) -> Routes:
+def choose_routes(flow: Flow, rule: RouteRule, fold: bool) -> Routes:
+    """With `fold`, a pair and its way back become one."""
     _require_few_routes(flow, rule)
     finder = _Finder(flow, rule)
     ends = zip(flow.origins.tolist(), flow.destinations.tolist(), strict=True)
@@ -56,7 +57,7 @@ def choose_routes(flow: Flow, rule: RouteRule) -> Routes:
     stages = {"shortest and detour" if np.isfinite(rule.detour) else "shortest": trips}
     if rule.split:
         trips = stages["split"] = _split(trips, finder)
-    if flow.graph.two_way:
+    if fold:
         trips = stages["both directions as one"] = _folded(trips)
 
     pairs = sorted(trips)

@@ -27,9 +27,14 @@ def require_solvable(program: Program) -> None:
             )
     for level in sorted({*program.curved_followers} & {*program.integer_followers}):
         column = int(np.flatnonzero(program.integer & (program.level == level))[0])
+        why, hint = "has a smooth cost", "write the cost with piecewise"
+        if any(n.level == level and program.uses_trip_costs(n) for n in program.networks):
+            why, hint = "has a trip_cost that the leader uses", "only report it in a `let`"
+            if program.curves and (program.level[program.curves.columns] == level).any():
+                hint += " and write the smooth cost with piecewise"
         raise UnsupportedError(
-            f'the follower "{program.level_names[level]}" has a smooth cost, and its '
+            f'the follower "{program.level_names[level]}" {why}, and its '
             f"{program.names[column]} is integer: the two together cannot be solved exactly",
             program.names.span(column),
-            help="write the cost with piecewise, or make that follower continuous",
+            help=f"{hint}, or make that follower continuous",
         )

@@ -4,19 +4,26 @@ Where the level only routes trips and no side constraint is tight, that is the c
 shortest path. Otherwise the curves are replaced by their tangents at the optimum, which leaves the
 multipliers as they are. The derivative is then the least cost of a direction that carries one more
 trip and keeps every tight row and bound: one small change to a warm LP for each pair.
+
+A logit pair with no trips has no tangents, since its shares are not yet settled. Its first trip
+splits as `x`, and adds `sum(x log x)` to the divergence. Cutting planes find the best split.
 """
 
 from __future__ import annotations
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ndplang.core import tolerances
-from ndplang.core.arrays import Floats, Ints
+from ndplang.core.arrays import Floats, Ints, one_per_row, scaled
 from ndplang.core.clock import Clock
+from ndplang.core.curves import Curves
 from ndplang.core.intervals import Polyhedron
 from ndplang.core.network import Network
 from ndplang.core.program import Program
 from ndplang.lp.highs import Ending, Lp
+
+_MOST_ROUNDS = 200  # of cutting planes for one pair, which takes about 30
 
 
 def in_column_units(program: Program, network: Network, costs: Floats) -> Floats:
@@ -24,6 +31,32 @@ def in_column_units(program: Program, network: Network, costs: Floats) -> Floats
     assert program.units
     unit = program.units.objectives[network.level] / network.unit(program.units.columns)
     return np.asarray(costs * unit / program.units.columns[network.trip_costs])
+
+
+def _with_best_split(lp: Lp, routes: Curves) -> Ending:
+    """Solve with `t >= x log(x / sum(x))` for the routes of one pair.
+
+    That is convex and homogeneous, so it lies above `(log s + 1) x - s sum(x)` for every share `s`.
+    The rows can stay: where the pair has no trips, they only say `t >= 0`.
+    """
+    own = one_per_row(routes.columns, 1.0, lp.width)
+    total = csr_array(np.ones((len(routes), 1))) @ csr_array(routes.x.sum(axis=0)[None])
+    for column in routes.columns.tolist():
+        lp.set_bound(column, -np.inf, np.inf)
+    shares = np.full(len(routes), 1 / len(routes))
+    for _ in range(_MOST_ROUNDS):
+        shares = np.maximum(shares, tolerances.FIRST_SPLIT / 2)
+        planes = scaled(routes.x, np.log(shares) + 1) - scaled(csr_array(total), shares)
+        lp.add_rows(csr_array(own - scaled(csr_array(planes), routes.weight)), 0.0, np.inf)
+        if (ending := lp.solve()) is not Ending.OPTIMAL:
+            return ending
+        point = lp.point
+        x = np.maximum(routes.x @ point, 0)
+        shares, held = x / x.sum(), point[routes.columns] / routes.weight / x.sum()
+        misses = shares * np.log(np.maximum(shares, tolerances.TINY)) - held
+        if misses.max() <= tolerances.FIRST_SPLIT:
+            return ending
+    return Ending.UNDECIDED
 
 
 def marginal_costs(
@@ -38,11 +71,13 @@ def marginal_costs(
     problem = Polyhedron.of(program.with_rows(kept)).relaxed()
     lower, upper = (np.where(own, side, point) for side in (problem.lower, problem.upper))
     lp = Lp(problem._replace(lower=lower, upper=upper), program.cost_of(level), clock)
+    unsplit = Curves.none(program.width)
     if program.curves:
         curves = program.curves.take(np.flatnonzero(own[program.curves.columns]))
         x, c = curves.arguments(point)
         is_open = ~curves.has_no_capacity(point, point)
-        open_, shut = np.flatnonzero(is_open), np.flatnonzero(~is_open)
+        open_, shut = np.flatnonzero(is_open), np.flatnonzero(~is_open & (curves.power > 0))
+        unsplit = curves.take(np.flatnonzero(~is_open & (curves.power == 0)))
         lp.add_rows(*curves.tangents(open_, np.maximum(x, 0)[open_] / c[open_]), np.inf)
         lp.add_rows(curves.x[shut], -np.inf, -curves.x_constant[shut])
         for column in curves.columns[open_].tolist():  # a tangent may pass below zero
@@ -62,7 +97,8 @@ def marginal_costs(
     for k in np.flatnonzero(rows >= 0).tolist():
         position = int(positions[k])
         lp.set_bound(position, 1.0, 1.0)
-        ending = lp.solve()
+        routes = (program.matrix[[rows[k]]] @ unsplit.x.T).indices if unsplit else ()
+        ending = _with_best_split(lp, unsplit.take(np.array(routes))) if len(routes) else lp.solve()
         if ending in (Ending.OPTIMAL, Ending.INFEASIBLE):
             costs[k] = lp.objective if ending is Ending.OPTIMAL else np.inf
         lp.set_bound(position, 0.0, 0.0)
