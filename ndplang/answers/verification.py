@@ -20,6 +20,7 @@ from ndplang.core.algebra import Algebra, free_variable
 from ndplang.core.arrays import Floats, group_max
 from ndplang.core.clock import Clock
 from ndplang.core.names import Family
+from ndplang.core.network import Network
 from ndplang.core.program import LEADER, Program
 from ndplang.core.threads import core_count
 from ndplang.core.tolerance_scale import ToleranceScale, excess
@@ -49,6 +50,7 @@ def verify(model: Compiled, solution: Solution, tolerance: float) -> Judgement:
     broken = [*judge.bounds(), *judge.flows()]
     if algebra.has_readings and not broken:
         judge.take_readings()
+        broken += judge.unpriced()
     broken += judge.rows()
     lazy = [] if broken else list(judge.followers())
     leader, values = algebra.levels[LEADER], named_values(algebra, judge.atoms)
@@ -126,8 +128,29 @@ class _Judge:
                 costs = Journeys(best.program, point).costs(network.number, network.priced)
                 atoms[network.trip_costs] = costs
             if np.isin(network.entropy, self.algebra.levels[network.level].objective.columns).any():
-                atoms[network.entropy] = best.atoms[network.entropy]
+                atoms[network.entropy] = self._entropy(network, best)
         self._measure(atoms)
+
+    def _entropy(self, network: Network, best: _Optimum) -> Floats:
+        """The most that a flow's totals allow. A follower's are rejected unless they are its best."""
+        here, there = self.atoms[network.totals], best.atoms[network.totals]
+        room = self.tolerance * there.max(initial=0)
+        if network.level != LEADER or np.allclose(here, there, 0, room):
+            return best.atoms[network.entropy]
+        held, totals = self.algebra.copy(), Affine.of_columns(network.totals)
+        held.constraints = []
+        held.add_constraint(network.family, totals, here - room, here + room, LEADER)
+        entropy = Affine.of_columns(network.entropy)
+        most = _minimum(followers_alone(held, self.atoms, [LEADER], -entropy), False)
+        assert most is not None
+        return most.atoms[network.entropy]
+
+    def unpriced(self) -> Iterator[str]:
+        """A plan must leave a way for each trip whose cost the leader uses."""
+        for family, atoms, lower, *_ in self.algebra.variables:
+            if family.suffix:  # a reading, whose bound is 0 unless it is a trip cost in use
+                for row in np.flatnonzero(np.isinf(lower) & np.isinf(self.atoms[atoms]))[:1]:
+                    yield f"{family.element(row)} is undefined: there is no way for one more trip"
 
     def _misses(self, family: Family, body: Affine, lower: Floats, upper: Floats) -> Iterator[str]:
         values = body.at(self.atoms)

@@ -140,3 +140,31 @@ def test_threads(load, ndp):
     for threads in (0, 1.5):
         with pytest.raises(ndplang.NdpError, match="give a whole number from 1 up"):
             loaded.solve(threads=threads)
+
+
+def verdict(loaded, **values):
+    """Of a result with other values. It states no objective."""
+    stated = loaded.solve().to_dict() | {"objective": None}
+    for name, changes in values.items():
+        for element in stated["values"][name]:
+            element["value"] = changes.get(element["index"][0], element["value"])
+    Path("result.json").write_text(json.dumps(stated))
+    return loaded.verify("result.json")
+
+
+@pytest.mark.parametrize(
+    ("north", "objective"), [(20, 650 + 200 * log(2 / 3) + 100 * log(1 / 3)), (30, 750)]
+)
+def test_verify_takes_route_entropy_at_the_flows_that_it_is_given(load, north, objective):
+    loaded = load(model(f"{LOGIT}minimize {BECKMANN} - 10 * route_entropy(x)"), links=LINKS)
+    found = verdict(loaded, x={"north": north, "south": 30 - north})
+    assert found.accepted and found.objective == pytest.approx(objective, rel=1e-5)
+
+
+@pytest.mark.parametrize("objective", ["cost", "0"])
+def test_verify_rejects_a_plan_that_cuts_off_a_trip_whose_cost_is_used(load, objective):
+    planner = 'var d[a in links] binary\nlet cost = trip_cost(x, "A", "C")\n'
+    planner += f"minimize {objective} - sum(d[a] for a in links)"
+    drivers = f'{flow()}subject to built: x["on"] <= 50 * d["on"]\nminimize {BECKMANN}'
+    problems = verdict(load(model(planner, drivers), links=LINKS), d={"on": 0}).problems
+    assert any("no way for one more trip" in p for p in problems) == (objective == "cost")
