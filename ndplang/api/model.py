@@ -78,7 +78,7 @@ class Model:
         `abs_gap` also stops the search, once the gap is that small in the objective's own units.
         `worst_case` also finds the leader's worst outcome among the followers' best responses.
         `progress` is called often with the seconds so far, the best objective and the bound.
-        `threads` is for traffic, and by default there is one for each core.
+        `threads` is how many cores to use, and by default all. With 1, the answer is repeatable.
         """
         from ndplang.answers.solving import solve_model
         from ndplang.api.result import result_of

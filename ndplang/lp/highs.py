@@ -9,6 +9,7 @@ rows just as they bound columns, so `Lp` keeps the limits, values and duals of b
 
 from __future__ import annotations
 
+import copyreg
 from collections.abc import Callable
 from enum import Enum
 from typing import Any
@@ -54,6 +55,17 @@ class Unsolved(RuntimeError):
     """A value was read from an LP that has no optimum to show. That is a fault of the caller's."""
 
 
+def _basis_of(columns: list[Any], rows: list[Any], is_valid: bool, is_alien: bool) -> Any:
+    basis = highspy.HighsBasis()
+    basis.col_status, basis.row_status, basis.valid, basis.alien = columns, rows, is_valid, is_alien
+    return basis
+
+
+copyreg.pickle(
+    highspy.HighsBasis, lambda b: (_basis_of, (b.col_status, b.row_status, b.valid, b.alien))
+)
+
+
 class _Threads:
     count = 0  # lets HiGHS choose, and share the threads of a caller that uses HiGHS too
 
@@ -82,6 +94,7 @@ class _Model:
         # The plain class costs less to make and to call.
         highs: Any = highspy._core._Highs()  # noqa: SLF001
         self._highs = highs
+        self._options: dict[str, object] = {}
         self._set(output_flag=False, threads=_Threads.count)
         self._set(small_matrix_value=tolerances.SMALLEST_ENTRY)
         self._set(large_matrix_value=tolerances.LARGEST_ENTRY)
@@ -108,6 +121,7 @@ class _Model:
             raise _out_of_range()
 
     def _set(self, **options: object) -> None:
+        self._options.update(options)
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
 
@@ -141,9 +155,32 @@ class Lp(_Model):
         sizes = np.abs(rows.matrix.data)
         if 0 < len(sizes) < _SMALL and sizes.max() <= _WELL_SCALED * sizes.min():
             self._set(simplex_scale_strategy=0, simplex_dual_edge_weight_strategy=_DEVEX)
-        if rows.matrix.nnz >= _WORTH_WATCHING:
+        self._watch_if_large()
+
+    def _watch_if_large(self) -> None:
+        if self._highs.getNumNz() >= _WORTH_WATCHING:
             kinds = highspy.cb.HighsCallbackType
             self._watch([kinds.kCallbackSimplexInterrupt, kinds.kCallbackIpmInterrupt])
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy for another process has the same rows, bounds and options, but starts cold."""
+        model = self._highs.getLp()
+        matrix, limits = model.a_matrix_, ("col_lower_", "col_upper_", "row_lower_", "row_upper_")
+        arguments = (
+            *(model.num_col_, model.num_row_, self._highs.getNumNz(), int(matrix.format_)),
+            *(int(model.sense_), model.offset_),
+            *(np.array(getattr(model, name), dtype=float) for name in ("col_cost_", *limits)),
+            *(np.array(part, dtype=np.int32) for part in (matrix.start_, matrix.index_)),
+            *(np.array(matrix.value_, dtype=float), np.zeros(model.num_col_, dtype=np.int32)),
+        )
+        return {**vars(self), "_highs": arguments, "_is_solved": False}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _highs=highspy._core._Highs())  # noqa: SLF001
+        self._set(**{**self._options, "threads": _Threads.count})
+        if self._highs.passModel(*state["_highs"]) == highspy.HighsStatus.kError:
+            raise _out_of_range()
+        self._watch_if_large()
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
         changed = ((lower != self.lower) | (upper != self.upper)).nonzero()[0]

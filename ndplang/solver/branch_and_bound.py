@@ -9,25 +9,29 @@ gap. A node that cannot be split is closed too. The proven bound is the least ov
 nodes, so giving up on a node leaves a gap and never a false optimum.
 
 A subclass gives the LP, and says how to split a node. Points and bounds go to the `Incumbent`.
+A long search is shared among processes, each with a copy of the whole object and some of the open
+nodes (see workers/). So whatever else a subclass learns at a node stays in that copy.
 """
 
 from __future__ import annotations
 
 import heapq
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from itertools import count
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from ndplang.core.arrays import Floats, Ints, Mask, one_per_row
+from ndplang.core.clock import OutOfTime
 from ndplang.core.intervals import propagate
 from ndplang.lp.extremes import extreme_values
 from ndplang.lp.highs import Ending, Lp
 from ndplang.solver.incumbent import Incumbent
 from ndplang.solver.pseudo_costs import Branch, Candidates, PseudoCosts
+from ndplang.solver.workers.sharing import is_done, shared
 
 Change = tuple[int, float, float]  # a position in the LP's bounds, and limits to add to it
 
@@ -65,7 +69,8 @@ class BranchAndBound(ABC):
         self.incumbent, self.lp, self.integers = incumbent, lp, integers
         self.root_lower, self.root_upper = lp.lower.copy(), lp.upper.copy()
         self._open: list[tuple[float, int, Node, object]] = []
-        self._order = count()
+        self._diving: Node | None = None  # next to be solved; the LP has its parent's bounds
+        self._pushed = 0
         self._closed_bound = np.inf  # the least bound of the nodes that are done with
         self._pseudo_costs = PseudoCosts(len(integers))
         self._endless_branchings = 0
@@ -80,23 +85,77 @@ class BranchAndBound(ABC):
 
     def search(self, nodes: float = np.inf) -> bool:
         """Go on for some nodes, and say whether the search is over."""
-        incumbent = self.incumbent
-        if not next(self._order):  # the first call opens the root
-            self._open.append((incumbent.bound, 0, Node(incumbent.bound), None))
-        stop = incumbent.nodes + nodes
-        while self._open and not incumbent.closed and incumbent.nodes < stop:
+        incumbent, stop = self.incumbent, self.incumbent.nodes + nodes
+        if not self._pushed:  # the first call opens the root
+            self._push(Node(incumbent.bound), None)
+        if self._diving:  # the last call ran out of time, and the LP may have changed since
+            self._push(self._diving, None)
+            self._diving = None
+        if not incumbent.closed:
+            for bound in shared(self, incumbent):
+                incumbent.prove(bound)
+                if incumbent.closed or (incumbent.nodes >= stop and not self._diving):
+                    return incumbent.closed or is_done(self, incumbent)
+        return True
+
+    @property
+    def open_bound(self) -> float:
+        waiting = self._open[0][0] if self._open else np.inf
+        return min(waiting, self._diving.bound) if self._diving else waiting
+
+    @property
+    def closed_bound(self) -> float:
+        return self._closed_bound
+
+    def step(self) -> None:
+        """Solve one node. Dive into its first child; the others wait, with the basis to start from."""
+        if node := self._diving:
+            self._diving = None
+            self._apply(node.changes)
+        elif self._open[0][0] >= self.incumbent.cutoff:
+            self.close(self._open[0][0])
+            self._open = []
+            return
+        else:
             _, _, node, basis = heapq.heappop(self._open)
-            if node.bound < incumbent.cutoff:
-                self._activate(node, basis)
-            # Dive into the first child. The others wait, with the basis to start from.
-            while children := self._visit(node):
-                node, *others = children
-                basis = self.lp.basis if others else None
-                for other in others:
-                    heapq.heappush(self._open, (other.bound, -next(self._order), other, basis))
-                self._apply(node.changes)
-            incumbent.prove(min(self._closed_bound, self._open[0][0] if self._open else np.inf))
-        return incumbent.closed or not self._open
+            self._activate(node, basis)
+        try:
+            children = self._visit(node)
+        except OutOfTime:  # perhaps only of this phase's time, and the search will be resumed
+            self._push(node, None)
+            raise
+        basis = self.lp.basis if children[1:] else None
+        for other in children[1:]:
+            self._push(other, basis)
+        self._diving = children[0] if children else None
+
+    def divide(self, send: Callable[[], bool]) -> None:
+        """Every other node in the order of their bounds, so that both halves are alike."""
+        waiting, diving = sorted(self._open), self._diving
+        first = 0 if diving else 1
+        theirs = [entry for entry in waiting[first::2] if entry[0] < self.incumbent.cutoff]
+        if not theirs:
+            return
+        self._open, self._diving = [(*entry[:3], None) for entry in theirs], None
+        try:
+            if send():
+                del waiting[first : first + 2 * len(theirs) : 2]
+        finally:
+            self._open, self._diving = waiting, diving
+
+    def __getstate__(self) -> dict[str, object]:
+        """Parents go ahead of their children, or pickle would recurse as deep as the tree is."""
+        nodes: dict[int, Node] = {}
+        for _, _, node, _ in self._open:
+            line = [*takewhile(lambda step: id(step) not in nodes, node.ancestry())]
+            nodes.update((id(step), step) for step in reversed(line))
+        return {"_ancestors": [*nodes.values()]} | {
+            name: value for name, value in vars(self).items() if name != "_ancestors"
+        }
+
+    def _push(self, node: Node, basis: object) -> None:
+        self._pushed += 1
+        heapq.heappush(self._open, (node.bound, -self._pushed, node, basis))
 
     def _activate(self, node: Node, basis: object) -> None:
         lower, upper = self.root_lower.copy(), self.root_upper.copy()

@@ -24,6 +24,7 @@ from ndplang.solver.projects.method import PROJECTS
 from ndplang.solver.refusals import require_solvable
 from ndplang.solver.single_level.method import SINGLE_LEVEL
 from ndplang.solver.smooth.method import SMOOTH_FOLLOWER, TRAFFIC_FOLLOWER
+from ndplang.solver.workers.sharing import helpers_allowed
 
 Status = Literal["optimal", "infeasible", "unbounded", "limit", "interrupted"]
 Progress = Callable[[float, float, float], None]  # seconds, incumbent, bound
@@ -79,7 +80,8 @@ def solve(
         )
     status: Status = "limit"
     try:
-        search.run()
+        with helpers_allowed(incumbent):
+            search.run()
     except OutOfTime:
         pass
     except Unbounded as proof:
