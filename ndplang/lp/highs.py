@@ -190,7 +190,8 @@ class Lp(_Model):
             return
         self._is_solved = False
         self.lower[changed], self.upper[changed] = lower[changed], upper[changed]
-        columns, rows = np.split(changed.astype(np.int32), [np.searchsorted(changed, self.width)])
+        changed, first_row = changed.astype(np.int32), changed.searchsorted(self.width)
+        columns, rows = changed[:first_row], changed[first_row:]
         if len(columns):
             self._highs.changeColsBounds(len(columns), columns, lower[columns], upper[columns])
         if len(rows):

@@ -48,7 +48,8 @@ class Penalties:
             tableau = -np.linalg.solve(self._rows[:, basic], self._rows[:, nonbasic])
         except np.linalg.LinAlgError:
             return penalties
-        cost = np.append(lp.cost, np.zeros(lp.height))
+        cost = np.zeros(len(values))
+        cost[: lp.width] = lp.cost
         reduced = (cost[nonbasic] + cost[basic] @ tableau) * ways
         # Trust only a tableau that gives back what HiGHS found.
         if (

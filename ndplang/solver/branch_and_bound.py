@@ -24,7 +24,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ndplang.core.arrays import Floats, Ints, Mask, one_per_row
+from ndplang.core.arrays import NO_INTS, Floats, Ints, Mask, one_per_row
 from ndplang.core.clock import OutOfTime
 from ndplang.core.intervals import propagate
 from ndplang.lp.extremes import extreme_values
@@ -40,6 +40,7 @@ _MOST_RANGES = 200  # of integer columns that are worth two LPs each to prove fi
 # A search over unbounded ranges might never end, so it stops at either of these.
 _ENDLESS_BRANCHINGS = 50_000
 _ENDLESS_DEPTH = 1_000
+_NONE_FRACTIONAL = Candidates(NO_INTS, np.zeros((2, 0)))
 
 
 class Node(NamedTuple):
@@ -243,6 +244,8 @@ class BranchAndBound(ABC):
         return [child._replace(endless_depth=node.endless_depth + 1) for child in children]
 
     def fractional(self, values: Floats, tolerance: float) -> Candidates:
+        if not len(self.integers):
+            return _NONE_FRACTIONAL
         whole = values[self.integers]
         ids = (np.abs(whole - np.round(whole)) > tolerance).nonzero()[0]
         fractions = whole[ids] - np.floor(whole[ids])

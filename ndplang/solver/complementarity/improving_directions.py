@@ -12,7 +12,8 @@ Tight sides have no limit. If the LP is unbounded, they alone meet the KKT condi
 duals are the direction whose weighted moves towards slack sides are least. From one point to the
 next only its bounds change, which suits the dual simplex method.
 
-`ImprovingDirections.find` takes the slacks at a point, and gives the blocking sides.
+`ImprovingDirections.find` takes the slacks at a point, and gives the blocking sides. Each direction
+is also kept as a clause, for the nodes to come.
 """
 
 import numpy as np
@@ -26,6 +27,7 @@ from ndplang.core.program import Program
 from ndplang.duality.kkt import KktConditions
 from ndplang.lp.highs import Ending, Lp
 from ndplang.solver.branch_and_bound import Change
+from ndplang.solver.complementarity.clauses import Clauses
 
 _LARGEST_RISE = 100.0  # caps an observation, since an infeasible child's rise is infinite
 _LEARNING_RATE = 0.2  # the newest observation's share in a pseudo-cost, so that old ones fade
@@ -38,7 +40,9 @@ class ImprovingDirections:
         pairs = np.flatnonzero(~conditions.is_equality)
         self.positions, self.signs = conditions.positions[pairs], conditions.signs[pairs]
         self.limits = self.signs * conditions.limits[pairs]
+        self._margins = tolerances.SIGNIFICANT * (1 + np.abs(self.limits))
         self._pseudo_costs = np.ones(len(pairs))
+        self.clauses = Clauses(self.positions)
         self.has_failed = False  # then finding no direction does not show that there is none
 
         # A row's multiplier is a column of the LP. A bound's is what its column's row leaves over.
@@ -66,6 +70,16 @@ class ImprovingDirections:
 
     def slacks(self, values: Floats) -> Floats:
         return self.signs * (values[self.positions] - self.limits)
+
+    def is_held(self, lp: Lp) -> Mask:
+        """Which sides the bounds of a node's LP leave no slack."""
+        far_ends = np.where(self.signs > 0, lp.upper[self.positions], lp.lower[self.positions])
+        return np.asarray(far_ends == self.limits)
+
+    def is_out_of_reach(self, lp: Lp) -> Mask:
+        """Which sides those bounds keep slack."""
+        near_ends = np.where(self.signs > 0, lp.lower[self.positions], lp.upper[self.positions])
+        return np.asarray(self.signs * (near_ends - self.limits) > self._margins)
 
     def making_tight(self, sides: Ints) -> list[Change]:
         """For each side, the opposite limit, which leaves it no slack."""
@@ -117,4 +131,6 @@ class ImprovingDirections:
         if np.abs(self._costs) @ np.abs(duals[lp.width :]) > 1 / tolerances.LP:
             return None  # the gain is rounding error
         moves = -self._ways * duals[self._places]
-        return np.where(moves > tolerances.ROUNDING * np.abs(duals).max(), moves, 0.0)
+        blocks = moves > tolerances.ROUNDING * np.abs(duals).max()
+        self.clauses.add(blocks)
+        return np.where(blocks, moves, 0.0)

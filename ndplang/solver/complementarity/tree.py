@@ -8,7 +8,8 @@ sides `1..n`, child `k` takes
     slack[k] = 0,    and    multiplier[j] = 0 for all j < k
 
 The first is a bound in the LP. The second lets later directions ignore those sides, so that fewer
-block them. A whole point with no improving direction is bilevel feasible.
+block them. A whole point with no improving direction is bilevel feasible. The directions of earlier
+nodes often settle a node, or make sides tight, without any search (see clauses.py).
 
 `ComplementarityTree` takes an `Incumbent`, and reports points and bounds to it. It raises `Unbounded`
 if the leader can gain without end.
@@ -20,7 +21,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from ndplang.core import tolerances
-from ndplang.core.arrays import NO_FLOATS, Floats, Matrix
+from ndplang.core.arrays import NO_FLOATS, NO_INTS, Floats, Ints, Mask, Matrix
 from ndplang.core.intervals import Polyhedron
 from ndplang.core.program import Program
 from ndplang.duality.kkt import kkt_conditions
@@ -40,13 +41,23 @@ from ndplang.solver.pseudo_costs import Candidates
 
 FEASIBILITY_NODES = 10_000  # for a MILP in a proof of unboundedness, which might never end
 _CUT_ROUNDS = 8  # at the root; each adds dense rows that slow every later solve
-# The heuristic waits a tenth of the nodes so far, up to a limit, since it pays most early on.
-_CLIMB_SLOWDOWN, _LONGEST_CLIMB_WAIT = 10, 50
+# The heuristic waits a fifth of the nodes so far, up to a limit, since it pays most early on.
+_CLIMB_SLOWDOWN, _LONGEST_CLIMB_WAIT = 5, 100
 # Tries of complementarity at a fractional point: to begin with and for each success, and at most.
 _TRIES, _MOST_TRIES = 5, 50
 _WORK_POWER = 8  # a subtree is guessed to grow as this power of the gap that is left
 _PENALTY_WEIGHT = 0.25  # of a side's proven penalty, added to the rise that is guessed for it
 _LARGEST_PENALTY = 1e3  # in that guess, so that one side does not flatten the others' weights
+# A known clause is branched on if it is this short, and its children's subtrees are guessed to be at
+# most this share of the node's, with this power of the gap. Otherwise an LP looks for a better one.
+_LONGEST_REUSED, _MOST_WORK, _REUSE_POWER = 5, 0.5, 4
+
+
+def _cheap_clause(clauses: Mask, rises: Floats, gap: float) -> Ints | None:
+    if not (len(clauses) and 0 < gap < np.inf):
+        return None
+    work = clauses @ (1 - rises / gap).clip(0, 1) ** _REUSE_POWER
+    return clauses[work.argmin()].nonzero()[0] if work.min() <= _MOST_WORK else None
 
 
 def _add_cuts(lp: Lp, source: ValueFunctionCuts) -> list[Matrix]:
@@ -103,7 +114,7 @@ class ComplementarityTree(BranchAndBound):
                 return None
         if not is_whole:
             return self._split_fractional(node, values, fractions)
-        children = self._split_on_direction(node, values, self._penalty_bounds(values))
+        children = self._split_on_direction(node, values, self._penalty_bounds(node, values))
         if children is None:
             children = self.settle(node, values)
         if children is not None:
@@ -118,7 +129,7 @@ class ComplementarityTree(BranchAndBound):
         self, node: Node, values: Floats, fractions: Candidates
     ) -> list[Node] | None:
         """Branch on an integer, unless branching on complementarity promises less work."""
-        tight_bounds = self._penalty_bounds(values) if self._effort.allows_a_try() else None
+        tight_bounds = self._penalty_bounds(node, values) if self._effort.allows_a_try() else None
         children = self.branch(node, values, fractions)
         if tight_bounds is None or children is None or len(children) <= 1:
             return children
@@ -136,12 +147,22 @@ class ComplementarityTree(BranchAndBound):
         gains = (max(child.bound - node.bound, child.expected_gain) for child in children)
         return sum(max(0.0, 1 - gain / gap) ** _WORK_POWER for gain in gains)
 
-    def _penalty_bounds(self, values: Floats) -> Floats:
+    def _zero_multipliers(self, node: Node) -> Mask:
+        assert self._directions
+        is_zero = np.zeros(len(self._directions.positions), dtype=bool)
+        noted = [step.zero_multipliers for step in node.ancestry()]
+        is_zero[np.concatenate([NO_INTS, *(sides for sides in noted if sides is not None)])] = True
+        return is_zero
+
+    def _penalty_bounds(self, node: Node, values: Floats) -> Floats:
         """A bound for making each side tight, straight after a node's solve."""
         if (directions := self._directions) is None:
             return NO_FLOATS
-        moves = directions.limits - values[directions.positions]
-        return self.lp.objective + self._penalties.of(self.lp, values, directions.positions, moves)
+        lp, moves = self.lp, directions.limits - values[directions.positions]
+        bounds = np.where(directions.is_out_of_reach(lp), np.inf, lp.objective)
+        sides = ((moves != 0) & (bounds < np.inf) & ~self._zero_multipliers(node)).nonzero()[0]
+        bounds[sides] += self._penalties.of(lp, values, directions.positions[sides], moves[sides])
+        return bounds
 
     def _split_on_direction(
         self, node: Node, values: Floats, tight_bounds: Floats | None
@@ -149,43 +170,62 @@ class ComplementarityTree(BranchAndBound):
         """Branch on the sides that block an improving direction, or give None if there is none.
 
         `tight_bounds` holds a bound for making each side tight. They steer the direction towards
-        sides that cost the leader much, whose children close soon. Strong branching then orders the
-        sides from the highest bound down. So the child with the lowest bound, which is the hardest
-        to close, gets the most zero multipliers. The search dives into that one.
+        sides that cost the leader much, whose children close soon. The clauses have the first say.
         """
         if (directions := self._directions) is None:
             return None
         slacks, cutoff = directions.slacks(values), self.incumbent.cutoff
-        is_zero, rises = np.zeros(len(slacks), dtype=bool), directions.expected_rises(slacks)
-        for step in node.ancestry():
-            if step.zero_multipliers is not None:
-                is_zero[step.zero_multipliers] = True
+        was_zero, rises = self._zero_multipliers(node), directions.expected_rises(slacks)
+        is_zero = was_zero
         if tight_bounds is not None:
             # A side that cannot be tight below the cutoff has a zero multiplier, by complementarity.
-            ruled_out = ((tight_bounds >= cutoff) & ~is_zero).nonzero()[0]
-            if len(ruled_out):
-                self.close(tight_bounds[ruled_out].min())
-                node = self.child(node)._replace(zero_multipliers=ruled_out)
-                is_zero[ruled_out] = True
+            is_zero = was_zero | (tight_bounds >= cutoff)
+            self.close(tight_bounds[is_zero & ~was_zero].min(initial=np.inf))
             rises += _PENALTY_WEIGHT * (tight_bounds - node.bound).clip(0, _LARGEST_PENALTY)
             rises = np.minimum(rises, cutoff - node.bound)
-        if (sides := directions.find(slacks, is_zero, rises)) is None:
+        if (implied := directions.clauses.propagate(is_zero)) is None:
+            return []
+        (is_tight, is_zero), is_loose = implied, ~directions.is_held(self.lp)
+        is_slack = is_loose & (slacks > tolerances.LP)
+
+        def child(is_tight: Mask, is_zero: Mask, bound: float) -> Node:
+            changes = directions.making_tight((is_tight & is_loose).nonzero()[0])
+            zeros = (is_zero & ~was_zero).nonzero()[0]
+            return Node(bound, node, changes, node.endless_depth, zero_multipliers=zeros)
+
+        if (is_tight & is_slack).any():
+            return [child(is_tight, is_zero, node.bound)]
+        known = directions.clauses.broken(is_slack, is_zero, _LONGEST_REUSED)
+        sides = _cheap_clause(known, rises, cutoff - node.bound)
+        if sides is None and (sides := directions.find(slacks, is_zero, rises)) is None:
             return None
-        changes = directions.making_tight(sides)
-        if len(sides) <= 1:
-            return [self.child(node, change) for change in changes]
-        bounds = np.array(self.strong_branching(node, changes))
-        if np.isfinite(node.bound):
-            directions.learn(sides, slacks, np.minimum(bounds, cutoff) - node.bound)
-        order = np.lexsort([-slacks[sides], -bounds])
-        sides, children = sides[order], []
-        for k, which in enumerate(order.tolist()):
-            if bounds[which] >= cutoff:
-                self.close(bounds[which])
-            else:
-                child = self.child(node, changes[which])
-                children.append(child._replace(bound=bounds[which], zero_multipliers=sides[:k]))
+        children = []
+        for side, bound in self._in_order(node, sides, slacks, rises):
+            if bound >= cutoff:
+                self.close(bound)
+            elif implied := directions.clauses.propagate(is_zero, tight=side):
+                children.append(child(*implied, bound))
+            is_zero[side] = True
         return children[::-1]
+
+    def _in_order(
+        self, node: Node, sides: Ints, slacks: Floats, rises: Floats
+    ) -> list[tuple[int, float]]:
+        """Each side with the bound that strong branching gives it, from the highest down.
+
+        So the child with the lowest bound, which is the hardest to close, gets the most zero
+        multipliers. The search dives into that one, so its LP should be the last to be solved here.
+        """
+        assert self._directions
+        if len(sides) <= 1:
+            return [(side, node.bound) for side in sides.tolist()]
+        sides = sides[np.argsort(-rises[sides], kind="stable")]
+        bounds = np.array(self.strong_branching(node, self._directions.making_tight(sides)))
+        if np.isfinite(node.bound):
+            gains = np.minimum(bounds, self.incumbent.cutoff) - node.bound
+            self._directions.learn(sides, slacks, gains)
+        order = np.lexsort([-slacks[sides], -bounds])
+        return [*zip(sides[order].tolist(), bounds[order].tolist(), strict=True)]
 
     def settle(self, node: Node, values: Floats) -> list[Node] | None:
         """Offer a whole point that has no improving direction. A subclass may branch instead."""
