@@ -26,6 +26,7 @@ USUAL = {
     "compile": compiling.against_linopy,
     "growth": compiling.growth,
     "random": random_bilevel.against_scip,
+    "random-whole": random_bilevel.whole_processes,
     "tunisia": tunisia.against_both,
     "equilibrium": equilibrium.against_aequilibrae,
     "assignment": assignment.against_tap_b,

@@ -1,10 +1,15 @@
 """Random bilevel LPs, against SCIP on our `sos1` export. A star marks a solve that hit the cap."""
 
+import json
+import statistics
+import sys
+
 import ndplang
 from benchmarks import generators
-from benchmarks.measure import mean_seconds, require_peer, solve, summary
+from benchmarks.measure import CAP, GAP, NDP, mean_seconds, process, require_peer, solve, summary
 
 INSTANCES = [(30 + 10 * (seed % 4), seed) for seed in range(201, 213)]  # none was used in tuning
+SMALLER = [(30 + 10 * (seed % 3), seed) for seed in range(301, 316)]  # nor of these
 
 
 def against_scip():
@@ -21,3 +26,29 @@ def against_scip():
     print(summary("ndplang", own, shift=1), summary("SCIP", peer, shift=1), sep="\n")
     print(f"{mean_seconds(peer, shift=1) / mean_seconds(own, shift=1):.1f}x as fast")
     print(f"the latest first answer came after {max(one.first_answer for one in own):.2f} s")
+
+
+def whole_processes():
+    """From starting the interpreter to its end, on sizes at which that counts."""
+    require_peer("pyscipopt")
+    pairs = []
+    for size, seed in SMALLER:
+        path = generators.random_bilevel(size, seed)
+        ndplang.load(path).write("sos1.mps", form="sos1")
+        own = process(*NDP, "solve", path, "--json", "--gap", GAP, "--time-limit", CAP)
+        peer = process(
+            sys.executable, "-m", "benchmarks.one_solve", "scip", "sos1.mps", CAP, GAP, "{}"
+        )
+        result, (_, found, bound, is_closed) = json.loads(own.output), json.loads(peer.output)
+        slack = 1e-5 * abs(result["objective"])
+        assert result["bound"] <= found + slack and bound <= result["objective"] + slack
+        stars = ["" if closed else "*" for closed in (result["status"] == "optimal", is_closed)]
+        print(
+            f"size {size}, seed {seed}: ndplang {own}{stars[0]}; SCIP {peer}{stars[1]}", flush=True
+        )
+        pairs.append((own, peer))
+    wall = statistics.geometric_mean(peer.seconds / own.seconds for own, peer in pairs)
+    processor = statistics.geometric_mean(
+        peer.processor_seconds / own.processor_seconds for own, peer in pairs
+    )
+    print(f"{wall:.1f}x as fast, and {processor:.1f}x in the processor time of all its processes")

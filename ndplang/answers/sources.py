@@ -16,7 +16,6 @@ from ndplang.compiler.settings import read_setting
 from ndplang.core.algebra import Algebra
 from ndplang.errors import ModelError, suggest
 from ndplang.formats.aux_files import find_aux
-from ndplang.tables.reader import is_path
 
 _MPS_ENDINGS = (".mps", ".mps.gz")
 
@@ -52,7 +51,7 @@ class Origin(NamedTuple):
         return {
             "set": {name: _plain(value) for name, value in self.params.items()},
             "data": {
-                name: str(Path(table).absolute()) if is_path(table) else None
+                name: str(Path(table).absolute()) if isinstance(table, str | os.PathLike) else None
                 for name, table in self.tables.items()
             },
             **({"aux": self.aux and str(self.aux.absolute())} if self.is_mps else {}),

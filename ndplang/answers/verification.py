@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import islice
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from ndplang.answers.answer import Judgement
 from ndplang.answers.compiled import Compiled
 from ndplang.answers.journeys import Journeys
 from ndplang.answers.routability import has_a_full_test, routing_fault
-from ndplang.answers.solutions import Solution
 from ndplang.answers.values import finite_or_none, named_values
 from ndplang.core import tolerances
 from ndplang.core.affine import Affine
@@ -30,6 +29,9 @@ from ndplang.rewrites import chain
 from ndplang.rewrites.assemble import assemble
 from ndplang.rewrites.fixed_leader import followers_alone, own_objective, paid_curves
 from ndplang.solver import driver
+
+if TYPE_CHECKING:
+    from ndplang.answers.solutions import Solution
 
 _MOST_PER_STATEMENT = 5
 _PLACE = 100  # times the tolerance: how far a smooth cost's argument may be from its best value

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+
+from ndplang.cli.start import load_libraries
 
 if TYPE_CHECKING:
     from ndplang.answers.compiled import Compiled
@@ -26,6 +29,14 @@ def pairs(_: click.Context, option: click.Parameter, given: tuple[str, ...]) -> 
 
 def takes_a_model(command: Callable[..., None]) -> Callable[..., None]:
     """Gives the command the arguments of `load_model`."""
+    run = command
+
+    @functools.wraps(run)
+    def started(**arguments: Any) -> None:
+        load_libraries()
+        run(**arguments)
+
+    command = started
     for decorate in (
         click.option(
             "--piecewise",

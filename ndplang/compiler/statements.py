@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -26,7 +26,9 @@ from ndplang.errors import DataError, ModelError, NdpError, Span
 from ndplang.syntax import tree
 from ndplang.syntax.parser import quoted_texts
 from ndplang.syntax.tree import Expression, Statement
-from ndplang.tables import gmns, reader
+
+if TYPE_CHECKING:
+    from ndplang.tables.gmns import Networks
 
 
 class StatementCompiler:
@@ -44,7 +46,7 @@ class StatementCompiler:
         self.params, self.tables = params, tables
         self.needed_lets, self.formulas = needed_lets, FormulaCompiler(evaluator)
         self.levels: dict[int, Level] = {}
-        self.networks = gmns.Networks(self.algebra.notes, self.algebra.inputs)
+        self.networks: Networks | None = None
 
     def compile(self, statement: Statement) -> None:
         evaluator = self.evaluator
@@ -73,7 +75,10 @@ class StatementCompiler:
         return f"{names[statement.level or LEADER]}.objective"
 
     def _table(self, statement: Statement, frame: Frame, family: Family) -> None:
+        from ndplang.tables import gmns, reader  # slow to import, and many models have no table
+
         assert statement.text
+        self.networks = self.networks or gmns.Networks(self.algebra.notes, self.algebra.inputs)
         name, pool = family.name, frame.pool
         options = {
             option: str(pool.labels[self.evaluator.label(value, frame).codes[0]])

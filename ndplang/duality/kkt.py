@@ -24,6 +24,15 @@ from ndplang.core.names import Names
 from ndplang.core.program import LEADER, Program
 
 _FEW_COLUMNS = 8  # so few are kept as one part, which saves importing the graph routines
+_FEW_STEPS = 6
+
+
+def _is_plainly_connected(matrix: Matrix) -> bool:
+    """Do a few steps from the first row reach all others? That too saves importing them."""
+    links, reached = abs(matrix), np.arange(matrix.shape[0]) == 0
+    for _ in range(_FEW_STEPS):
+        reached = links @ (reached @ links) > 0
+    return bool(reached.all())
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +69,11 @@ class KktConditions:
         count = len(self.chosen)
         if count <= _FEW_COLUMNS:
             return np.zeros(count, dtype=int), np.zeros(self.count, dtype=int)
+        if _is_plainly_connected(stationarity := self.stationarity):
+            return np.zeros(count, dtype=int), np.zeros(self.count, dtype=int)
         from scipy.sparse.csgraph import connected_components
 
-        entries, size = self.stationarity.tocoo(), count + self.count
+        entries, size = stationarity.tocoo(), count + self.count
         graph = csr_array((entries.data, (entries.row, entries.col + count)), shape=(size, size))
         parts = connected_components(graph, directed=False)[1]
         return parts[:count], parts[count:]

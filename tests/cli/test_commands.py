@@ -6,7 +6,9 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.generators import random_bilevel
 from ndplang.bundle import bundled_models
+from tests.support.places import ROOT
 
 
 def test_tunisia_is_solved_on_one_screen(ndp):
@@ -127,3 +129,17 @@ def test_a_solution_can_come_down_a_pipe(ndp):
     assert (
         "accepted" in subprocess.run(command, input=answer, text=True, capture_output=True).stdout
     )
+
+
+def test_a_linear_instance_is_solved_without_the_slow_imports():
+    command = ["-X", "importtime", "-m", "ndplang", "solve", random_bilevel(20, 1)]
+    log = subprocess.run(
+        [sys.executable, *command],
+        capture_output=True,
+        text=True,
+        check=True,
+        env={**os.environ, "PYTHONPATH": str(ROOT)},
+    )
+    assert "highspy" in log.stderr
+    slow = ("numba", "scipy.linalg", "numpy.f2py.", "unittest", "lark", "ndplang.tables.reader")
+    assert [name for name in slow if name in log.stderr] == []
