@@ -3,7 +3,8 @@
 This serves wherever one level is solved alone: a model with no follower, the high-point relaxation,
 or an integer follower's response. HiGHS accepts an integer that is slightly off, and in a row such
 as `y <= M x` that lets `y` be far from zero while `x` rounds to zero. So the integers of its point
-are fixed and the rest is solved again, and where M is large its bound is not trusted at all.
+are fixed and the rest is solved again. Where M is large and cannot be shrunk, HiGHS's bound is not
+trusted at all.
 
 `Milp` takes scaled rows and a cost to minimise. It makes an `Ending`, a point and a proven bound.
 """
@@ -15,16 +16,17 @@ from collections.abc import Callable
 import numpy as np
 
 from ndplang.core import tolerances
-from ndplang.core.arrays import Floats, entry_rows, group_any
+from ndplang.core.arrays import Floats
 from ndplang.core.clock import Clock
 from ndplang.core.intervals import Polyhedron, Rows
 from ndplang.lp.highs import BranchAndCut, Ending, Lp
+from ndplang.lp.tightening import has_big_m, without_big_m
 
 _HINT_NODES = 100  # for HiGHS where only its point is of use, and not its bound
 _PLAIN_NODES = 100_000  # ends the plain search where an integer's range has no end
 
 
-def _default_allowance(value: float) -> float:
+def default_allowance(value: float) -> float:
     return tolerances.LP * (1 + tolerances.MILP_GAP_GROWTH * abs(value))
 
 
@@ -39,7 +41,7 @@ class Milp:
 
     def solve(
         self,
-        allowance: Callable[[float], float] = _default_allowance,
+        allowance: Callable[[float], float] = default_allowance,
         *,
         nodes: int | None = None,
         start: Floats | None = None,
@@ -76,22 +78,19 @@ class Milp:
                 report(bound)
             return is_close(value, bound)
 
-        if not self._has_big_m():
-            search = BranchAndCut(rows, self._cost, self._clock)
-            ending = search.solve(is_done, nodes, start)
-            self.bound = max(self.bound, search.bound)
-            if search.point is None:
+        if (safe := self._safe_rows(start, None if insist else is_close)) is not None:
+            search = BranchAndCut(safe, self._cost, self._clock)
+            ending = search.solve(is_done, nodes, start if self.point is None else self.point)
+            if self.point is None and search.point is None:
+                self.bound = max(self.bound, search.bound)
                 return ending
-            self.point = self._polished(search.point)
+            self._keep(search.point)
+            self.bound = max(self.bound, min(search.bound, self._value(self.point)))
             leaning = self._value(self.point) - tolerances.MILP_LEANING
             if self.point is not None and is_done(leaning, self.bound):
                 return Ending.OPTIMAL
-            if ending is not Ending.OPTIMAL and not is_done(self._value(search.point), self.bound):
+            if ending is Ending.UNDECIDED and not is_done(self._value(search.point), self.bound):
                 return ending  # HiGHS met a limit, and a slower search would do no better
-        elif not insist:
-            search = BranchAndCut(rows, self._cost, self._clock)
-            search.solve(is_close, _HINT_NODES, start)
-            self.point = None if search.point is None else self._polished(search.point)
         if not insist:
             return Ending.UNDECIDED
         return self._plain_search(relaxation, allowance, nodes or _PLAIN_NODES)
@@ -99,12 +98,29 @@ class Milp:
     def _value(self, point: Floats | None) -> float:
         return np.inf if point is None else float(self._cost @ point)
 
-    def _has_big_m(self) -> bool:
-        matrix, is_whole = self._rows.matrix, self._rows.integer[self._rows.matrix.indices]
-        owners = entry_rows(matrix)
-        is_mixed = group_any(owners, ~is_whole, matrix.shape[0])[owners]
-        safe = np.where(is_mixed, tolerances.SAFE_ENTRY, tolerances.SAFE_WHOLE_ENTRY)
-        return bool((is_whole & (np.abs(matrix.data) > safe)).any())
+    def _keep(self, point: Floats | None) -> None:
+        whole = None if point is None else self._polished(point)
+        if self._value(whole) < self._value(self.point):
+            self.point = whole
+
+    def _safe_rows(
+        self, start: Floats | None, is_close: Callable[[float, float], bool] | None
+    ) -> Polyhedron | None:
+        """Rows with the same optimum and no big M. The cost of a point may give the bounds for that.
+
+        HiGHS's first point often does. With `is_close`, it then looks a little for a good one.
+        """
+        rows, cost = self._rows, self._cost
+        safe = without_big_m(rows, cost) if has_big_m(rows) else rows
+        for is_done in (lambda value, _: value < np.inf, is_close):
+            if safe is None and is_done:
+                search = BranchAndCut(rows, cost, self._clock)
+                search.solve(is_done, _HINT_NODES, start if self.point is None else self.point)
+                self._keep(search.point)
+                if (value := self._value(self.point)) < np.inf:
+                    most = value + tolerances.SIGNIFICANT * (1 + abs(value))
+                    safe = without_big_m(rows, cost, most)
+        return safe
 
     def _polished(self, point: Floats) -> Floats | None:
         """Round the integers and solve for the rest, which may have leaned on their error."""

@@ -6,42 +6,29 @@ that leans on its tolerances.
 
 import numpy as np
 
-from ndplang.core.clock import Clock
 from ndplang.core.program import LEADER
 from ndplang.core.threads import one_thread
 from ndplang.lp.convex import ConvexLevel
-from ndplang.lp.highs import Ending, Lp
 from ndplang.lp.scaling import SCALING
 from ndplang.rewrites.conservation import CONSERVATION
 from ndplang.solver.complementarity.dual_faces import DualFaceHeuristic
 from ndplang.solver.complementarity.tree import ComplementarityTree
-from ndplang.solver.ideal import solve_ideal
-from ndplang.solver.incumbent import Incumbent, Unbounded
+from ndplang.solver.incumbent import Incumbent
 from ndplang.solver.method import Method, Solve
+from ndplang.solver.single_level.linear import solve_linear
 from ndplang.solver.single_level.recession import without_escapable_curves
-
-_GRACE = 0.5  # seconds after a stop in which to check a point that is already found
 
 
 def _search(incumbent: Incumbent, solve: Solve) -> None:
     program = incumbent.program
     if not program.curves:
-        _linear(incumbent)
+        solve_linear(incumbent)
     elif not (program.integer & (program.lower < program.upper)).any():
         _convex(incumbent)
     if not incumbent.closed:
         ComplementarityTree(incumbent, program, DualFaceHeuristic(incumbent)).search()
     if not incumbent.closed and (looser := without_escapable_curves(program, incumbent.clock)):
         solve(looser)  # for its proof, if it is unbounded
-
-
-def _linear(incumbent: Incumbent) -> None:
-    program, (ending, point) = incumbent.program, solve_ideal(incumbent)
-    if ending is Ending.UNBOUNDED:
-        ray = Lp(program, program.cost, incumbent.clock).ray()
-        raise Unbounded(None if ray is None else ray[: program.width])
-    if point is not None:
-        incumbent.offer(point, Clock(_GRACE))
 
 
 @one_thread()
