@@ -21,6 +21,8 @@ class Clock:
         self._limit = math.inf if limit is None else limit
         self.interrupted = False
         self.on_tick: Callable[[], None] | None = None
+        self.steps = 0  # the work so far, in about the time of a small LP, and the same in each run
+        self._last_step = math.inf
 
     @property
     def elapsed(self) -> float:
@@ -45,10 +47,22 @@ class Clock:
         finally:
             self._limit = limit
 
+    @contextmanager
+    def allowing(self, steps: float) -> Iterator[None]:
+        """End a search after some work, so that another can have its turn."""
+        last = self._last_step
+        self._last_step = min(last, self.steps + steps)
+        try:
+            with suppress(OutOfTime):
+                yield
+        finally:
+            self._last_step = last
+
     def is_up(self) -> bool:
+        self.steps += 1
         if self.on_tick:
             self.on_tick()
-        return self.remaining <= 0
+        return self.remaining <= 0 or self.steps > self._last_step
 
     def tick(self) -> None:
         if self.is_up():

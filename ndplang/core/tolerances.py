@@ -38,6 +38,7 @@ MILP_LEANING = 5e-7  # the objective that HiGHS can gain by leaning on those loo
 MILP_GAP_GROWTH = 1e-4  # widens the default gap with the value, as rounding error grows with it
 SAFE_ENTRY = 1e4  # past this, an integer's entry in a mixed row is a big M that misleads HiGHS
 SAFE_WHOLE_ENTRY = 1e5  # in a row of integers alone, this leaves a step of 1 clear of tolerances
+WHOLE_STEP = 1e-6  # of a bound: it must pass a step of the cost by this to be rounded to the next
 
 # Bound propagation
 INTEGER_BOUND = 1e-6  # an integer's bound may pass a whole number by this without excluding it

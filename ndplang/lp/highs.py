@@ -219,6 +219,12 @@ class Lp(_Model):
         self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
         self.height, self._is_solved = self.height + len(lower), False
 
+    def delete_rows(self, rows: Ints) -> None:
+        """The later rows move up. The basis stays warm if those deleted were slack."""
+        self._highs.deleteRows(len(rows), rows.astype(np.int32))
+        self.lower, self.upper = (np.delete(v, self.width + rows) for v in (self.lower, self.upper))
+        self.height, self._is_solved = self.height - len(rows), False
+
     def prefer_primal_simplex(self) -> None:
         """For a series of solves in which only the cost changes."""
         self._set(simplex_strategy=_PRIMAL_SIMPLEX)

@@ -19,6 +19,7 @@ from ndplang.solver.complementarity.method import COMPLEMENTARITY
 from ndplang.solver.equilibrium.method import EQUILIBRIUM
 from ndplang.solver.incumbent import Evaluation, Incumbent, Unbounded
 from ndplang.solver.integer_follower.method import INTEGER_FOLLOWER
+from ndplang.solver.interdiction.method import INTERDICTION
 from ndplang.solver.method import Method
 from ndplang.solver.projects.method import PROJECTS
 from ndplang.solver.refusals import require_solvable
@@ -36,6 +37,7 @@ METHODS = [
     PROJECTS,
     TRAFFIC_FOLLOWER,
     SMOOTH_FOLLOWER,
+    INTERDICTION,
     INTEGER_FOLLOWER,
     COMPLEMENTARITY,
 ]

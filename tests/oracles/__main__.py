@@ -6,8 +6,12 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
-from tests.oracles.cases import FAMILIES, case
+from tests.oracles import cases, plans
 from tests.oracles.judging import disagreements
+
+
+def case(family, seed):
+    return (plans if family in plans.FAMILIES else cases).case(family, seed)
 
 
 def show(family, seed):
@@ -40,7 +44,7 @@ def run(family, seeds, workers, engine):
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.oracles", description=__doc__)
-    parser.add_argument("family", choices=FAMILIES)
+    parser.add_argument("family", choices=[*cases.FAMILIES, *plans.FAMILIES])
     parser.add_argument("count", type=int, nargs="?", default=40)
     parser.add_argument("start", type=int, nargs="?", default=0)
     parser.add_argument("--workers", type=int, default=1)

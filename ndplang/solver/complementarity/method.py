@@ -11,6 +11,7 @@ from ndplang.solver.complementarity.tree import ComplementarityTree
 from ndplang.solver.ideal import solve_ideal
 from ndplang.solver.incumbent import Incumbent
 from ndplang.solver.method import Method, Solve
+from ndplang.solver.plans.race import Race
 
 _FIRST_NODES = 300  # enough to close an easy model before HiGHS is asked for the ideal
 _MANY_INTEGERS = 1_000  # from which one dive takes longer than HiGHS needs for a good point
@@ -34,15 +35,16 @@ def _search(incumbent: Incumbent, solve: Solve) -> None:
         tree.search()
         return
     # HiGHS's cuts and heuristics cost too much for easy models, but pay on hard integer ones.
-    if integers < _MANY_INTEGERS and tree.search(_FIRST_NODES):
+    race = Race(incumbent)
+    if integers < _MANY_INTEGERS and race.run(tree.search, _FIRST_NODES):
         return
     ideal = None
-    with incumbent.clock.keeping_back(_FOR_CLIMBING):
+    with incumbent.clock.keeping_back(_FOR_CLIMBING), incumbent.clock.allowing(race.patience):
         _, ideal = solve_ideal(incumbent)
     if ideal is not None and not incumbent.closed:
         faces.climb(ideal)
         faces.climb(ideal, free_integers=True)
-    tree.search()
+    race.run(tree.search)
 
 
 COMPLEMENTARITY = Method(

@@ -6,14 +6,19 @@ import numpy as np
 
 from ndplang.core.arrays import Floats
 from ndplang.core.program import Program
+from ndplang.core.threads import one_thread
 from ndplang.lp.scaling import SCALING
 from ndplang.rewrites.conservation import CONSERVATION
 from ndplang.solver.ideal import solve_ideal
 from ndplang.solver.incumbent import Incumbent, Unbounded
 from ndplang.solver.integer_follower.tree import ResponseTree
 from ndplang.solver.method import Method, Solve
+from ndplang.solver.plans.race import Race
+
+_FIRST_NODES = 300
 
 
+@one_thread()
 def _search(incumbent: Incumbent, solve: Solve) -> None:
     def find_ray(cone: Program) -> Floats | None:
         try:
@@ -25,9 +30,18 @@ def _search(incumbent: Incumbent, solve: Solve) -> None:
     if incumbent.has_an_unbounded_follower():
         incumbent.prove(np.inf)
         return
-    ideal = None if incumbent.program.curves else solve_ideal(incumbent)[1]
-    if not incumbent.closed:
-        ResponseTree(incumbent, ideal, find_ray).search()
+    race = Race(incumbent)
+    tree = ResponseTree(incumbent, race.pools, find_ray)
+    # HiGHS's cuts and heuristics cost too much for easy models, but pay on hard ones.
+    if race.run(tree.search, _FIRST_NODES):
+        return
+    if not incumbent.program.curves:
+        ideal = None
+        with incumbent.clock.allowing(race.patience):
+            _, ideal = solve_ideal(incumbent)
+        if ideal is not None:
+            tree.offer_responses(ideal)
+    race.run(tree.search)
 
 
 INTEGER_FOLLOWER = Method(

@@ -15,10 +15,8 @@ each such part and each follower's objective, so that a child only changes bound
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
-from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -31,25 +29,14 @@ from ndplang.core.names import Family, Names
 from ndplang.core.program import LEADER, Program
 from ndplang.lp.highs import Ending
 from ndplang.lp.milp import Milp
+from ndplang.lp.steps import step_of
 from ndplang.solver.branch_and_bound import Change, Node
 from ndplang.solver.check import Follower
 from ndplang.solver.complementarity.tree import FEASIBILITY_NODES, ComplementarityTree
 from ndplang.solver.incumbent import Incumbent, Unbounded
+from ndplang.solver.response_pool import ResponsePool
 
-_LARGEST_DENOMINATOR = 10_000  # of a ratio of weights; with more, any float passes for a fraction
-_RATIOS_READ = 200  # fractions are slow, and the step is then tested on every weight anyway
 _LIMITS = ("lower", "upper", "row_lower", "row_upper")
-
-
-def _step_of(weights: Floats) -> float:
-    """The largest number that all weights are whole multiples of, or 0 if that is too fine."""
-    smallest = float(np.abs(weights).min())
-    ratios = np.unique(weights / smallest)[:_RATIOS_READ]
-    fractions = (Fraction(ratio).limit_denominator(_LARGEST_DENOMINATOR) for ratio in ratios)
-    step = smallest / math.lcm(*(fraction.denominator for fraction in fractions))
-    multiples = weights / step
-    is_whole = np.abs(multiples - np.round(multiples)).max() < tolerances.NEARLY_WHOLE
-    return step if is_whole and np.abs(multiples).max() <= tolerances.SAFE_WHOLE_ENTRY else 0.0
 
 
 def _objective_row(program: Program, level: int) -> Matrix:
@@ -74,7 +61,7 @@ class ResponseTree(ComplementarityTree):
     def __init__(
         self,
         incumbent: Incumbent,
-        ideal: Floats | None,
+        pools: list[ResponsePool],
         find_ray: Callable[[Program], Floats | None],
     ) -> None:
         program, levels = incumbent.program, incumbent.program.integer_followers
@@ -82,10 +69,8 @@ class ResponseTree(ComplementarityTree):
         for follower in (f for f in incumbent.followers if f.level in levels):
             single = self._add_linking_rows(single, program, follower)
         super().__init__(incumbent, single, None)
-        self._responses: dict[tuple[int, bytes], Floats | None] = {}
+        self._pools = dict(zip(program.followers, pools, strict=True))
         self._find_ray = find_ray
-        if ideal is not None:
-            self._offer_responses(ideal)
 
     def _add_linking_rows(self, single: Program, program: Program, follower: Follower) -> Program:
         moves = (program.level == LEADER) & (program.lower < program.upper)
@@ -98,7 +83,7 @@ class ResponseTree(ComplementarityTree):
             entries = slice(*parts.indptr[row : row + 2])
             if not program.integer[parts.indices[entries]].all():
                 held.append(deciding)
-            elif not (step := _step_of(parts.data[entries])):
+            elif not (step := step_of(parts.data[entries])):
                 held.append(parts.indices[entries])
             else:
                 steps[row] = step
@@ -116,21 +101,14 @@ class ResponseTree(ComplementarityTree):
         return single
 
     def _response(self, follower: Follower, point: Floats) -> Floats | None:
-        problem = follower.problem(point)
-        limits = np.round([problem.row_lower, problem.row_upper], tolerances.RESPONSE_DIGITS)
-        key = follower.level, limits.tobytes()
-        if key not in self._responses:
-            search = Milp(problem, follower.cost, self.incumbent.clock)
-            solved = search.solve() is Ending.OPTIMAL
-            self.incumbent.clock.tick()
-            self._responses[key] = search.point if solved else None
-        return self._responses[key]
+        solved = self._pools[follower.level].solve(point)
+        return solved.point if solved.ending is Ending.OPTIMAL else None
 
     def _whole(self, values: Floats) -> Floats:
         point = values[: self.lp.width]
         return np.where(self.incumbent.program.integer, np.round(point), point)
 
-    def _offer_responses(self, values: Floats) -> None:
+    def offer_responses(self, values: Floats) -> None:
         point = self._whole(values)
         for links in self._links:
             if (response := self._response(links.follower, point)) is None:
@@ -145,7 +123,7 @@ class ResponseTree(ComplementarityTree):
             if (response := self._response(follower, point)) is None:
                 return None
             if follower.gain(self.incumbent.scale, point, response) > tolerances.RESPONSE_GAIN:
-                self._offer_responses(values)
+                self.offer_responses(values)
                 return self._split_on(node, links, point, response)
         self.incumbent.offer(point)
         return None
@@ -188,7 +166,7 @@ class ResponseTree(ComplementarityTree):
 
     def settle_unbounded(self, node: Node, values: Floats, ray: Floats) -> list[Node] | None:
         point = self._whole(values)
-        self._offer_responses(values)
+        self.offer_responses(values)
         self._try_to_prove_unbounded(point)
         for links in self._links:
             if (response := self._response(links.follower, point)) is None:

@@ -1,0 +1,105 @@
+"""Run a tree search beside the plain enumeration of the plans, so that it is never much the slower.
+
+The two take turns, and work is counted in the clock's steps, so each run is the same. Enumeration and
+the search nearby get a small share at first, which also measures what a plan costs. Once the tree
+has used two fifths of what enumeration seems to have left, enumeration gets enough to finish. So a tree that
+does well is hardly slowed, and one that does badly adds less than enumeration's own time.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from ndplang.solver.incumbent import Incumbent
+from ndplang.solver.plans.enumeration import Enumeration
+from ndplang.solver.plans.neighbours import Neighbours
+from ndplang.solver.plans.space import PlanSpace
+from ndplang.solver.plans.structure import finite_plans, restricting_ways
+from ndplang.solver.plans.trial import Trials
+from ndplang.solver.response_pool import ResponsePool
+
+_FIRST_NODES, _GROWTH = 30, 1.4  # of the tree's turns
+_SHARE = 0.1  # of the tree's steps, for each of the other two
+_INTERDICTION_WEIGHT = 20  # of enumeration's share, against a general tree, whose steps cost more
+_OVERRUN = 4  # times its share, at which a search is stopped in the middle of a plan
+_PATIENCE = 0.4  # of enumeration's steps, for the tree
+
+
+class Plans:
+    """The searches that only try plans."""
+
+    def __init__(self, incumbent: Incumbent, space: PlanSpace, pools: list[ResponsePool]) -> None:
+        self.space, self.trials = space, Trials(incumbent, space.columns, pools)
+        self.ways = restricting_ways(incumbent.program, space.columns, space.box)
+        self.enumeration = Enumeration(space, self.trials, self.ways)
+        self.rest = space.box.lower if self.ways is None else space.box.corner(-self.ways)
+        self.neighbours = Neighbours(space, self.trials, self.rest)
+
+
+class Race:
+    def __init__(self, incumbent: Incumbent, *, is_sharp: bool = False) -> None:
+        """`is_sharp` says that the tree is made for interdictions. Others seldom do well on them."""
+        self._is_sharp = is_sharp
+        self._incumbent, self._turn = incumbent, float(_FIRST_NODES)
+        self._start, self._own_steps = incumbent.clock.steps, 0
+        self._lead = 0.0  # the steps that the plans' searches have had beyond their share
+
+    @cached_property
+    def pools(self) -> list[ResponsePool]:
+        program = self._incumbent.program
+        return [ResponsePool(program, level, self._incumbent.clock) for level in program.followers]
+
+    @cached_property
+    def plans(self) -> Plans | None:
+        """None if they are not finite."""
+        program = self._incumbent.program
+        if (finite := finite_plans(program)) is None:
+            return None
+        return Plans(self._incumbent, PlanSpace(program, *finite), self.pools)
+
+    @property
+    def _tree_steps(self) -> int:
+        return self._incumbent.clock.steps - self._start - self._own_steps
+
+    @property
+    def patience(self) -> float:
+        """The steps that other searches may take before it is enumeration's turn."""
+        if self.plans is None:
+            return np.inf
+        return _PATIENCE * self.plans.enumeration.steps_left - self._tree_steps
+
+    def run(self, search: Callable[[float], bool], nodes: float = np.inf) -> bool:
+        """`search` goes on for some nodes, and says whether it is over. So does this."""
+        incumbent = self._incumbent
+        while nodes > 0 and not incumbent.closed:
+            turn = min(self._turn, nodes)
+            nodes, self._turn = nodes - turn, _GROWTH * self._turn
+            is_over = search(turn)
+            if incumbent.closed:
+                break
+            if self.plans is None:
+                return is_over or search(nodes)
+            if is_over:  # with a gap that it could not close
+                if self.patience < np.inf:
+                    self.plans.enumeration.finish()
+                return True
+            self._take_a_turn(self.plans)
+        return incumbent.closed
+
+    def _take_a_turn(self, plans: Plans) -> None:
+        clock, enumeration, tree_steps = self._incumbent.clock, plans.enumeration, self._tree_steps
+        start, share = clock.steps, _SHARE * tree_steps - self._lead
+        weight = 1 if plans.ways is None or self._is_sharp else _INTERDICTION_WEIGHT
+        if share > 0:
+            with clock.allowing(_OVERRUN * share):
+                plans.neighbours.search(share)
+            if enumeration.steps_left < np.inf:
+                with clock.allowing(_OVERRUN * weight * share):
+                    enumeration.search(weight * share)
+            self._lead += max(share, (clock.steps - start) / (1 + weight))
+        if _PATIENCE * enumeration.steps_left <= tree_steps:
+            enumeration.search(2 * enumeration.steps_left)
+        self._own_steps += clock.steps - start
