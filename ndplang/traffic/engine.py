@@ -27,7 +27,7 @@ _UNSEEN = 40  # a logit route that is this many times the dispersion dearer has 
 _ROUND_WORK, _STEP_WORK = 10_000, 4  # for a round, and for each lane of each path
 _LOADING_WORK = 4_000_000  # importing numba and reading its cache
 _LARGE = 150_000  # trees this large will repay that within one solve
-_FEWEST_LINKS = 50  # a smaller network never waits for a first compile
+FEWEST_LINKS = 50  # a smaller network never waits for a first compile
 
 
 def cheapest(
@@ -66,10 +66,10 @@ class Assignment:
             len(np.unique(classes[k].origins)) * sizes[k] for k in layout.searched
         )
         self._work, self._paths = 0, layout.routes()
-        self._may_compile = compiled is None and max(sizes, default=0) >= _FEWEST_LINKS
+        self._may_compile = compiled is None and max(sizes, default=0) >= FEWEST_LINKS
         self._method: Plain
         if compiled or (self._may_compile and self._tree_work > _LARGE):
-            self._compile()
+            self.use_kernels()
         else:
             self._method = Plain(layout)
         self.flows: Floats = np.zeros(layout.lane_count)
@@ -153,9 +153,9 @@ class Assignment:
         if self._may_compile:
             self._work += _ROUND_WORK + self._tree_work + _STEP_WORK * len(self._paths.lanes)
             if self._work > _LOADING_WORK:
-                self._compile()
+                self.use_kernels()
 
-    def _compile(self) -> None:
+    def use_kernels(self) -> None:
         from ndplang.traffic.kernels.compiled import Compiled
 
         self._method, self._may_compile = Compiled(self._layout, self._threads), False

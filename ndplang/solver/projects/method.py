@@ -1,16 +1,16 @@
 """When to list the designs: the traffic sees only a few whole numbers of the leader's."""
 
-import numpy as np
-
+from ndplang.core.clock import Clock
 from ndplang.core.program import Program
 from ndplang.core.threads import one_thread
 from ndplang.lp.scaling import SCALING
 from ndplang.solver.incumbent import Incumbent
 from ndplang.solver.method import Method, Solve
+from ndplang.solver.projects.designs import Designs
 from ndplang.solver.responder import deciding_columns, other_choices
 
 _MOST_STEPS = 100  # in one column's range
-_FEW_DESIGNS = 12  # bits. The cuts ignore the leader's other choices, which an LP's bound does not.
+_FEW_DESIGNS = 20_000  # The cuts ignore the leader's other choices, which an LP's bound does not.
 
 
 def _accepts(program: Program) -> bool:
@@ -22,9 +22,9 @@ def _accepts(program: Program) -> bool:
         program.integer[deciding].all()
         and steps.max(initial=0) <= _MOST_STEPS
         and (
-            np.log2(steps + 1).sum() <= _FEW_DESIGNS
-            or not len(other_choices(program, levels))
+            not len(other_choices(program, levels))
             or any(map(program.uses_trip_costs, program.networks))
+            or Designs(program, deciding).all_of_them(_FEW_DESIGNS, Clock()) is not None
         )
     )
 

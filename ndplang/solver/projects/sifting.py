@@ -1,133 +1,204 @@
 """Discrete network design: list the leader's designs, and sift them by Lagrangian cuts.
 
-Designs are built a column at a time, in batches, and dropped once they break a row of the leader's or
-a cut shows that they cannot win. Those that are left have their equilibrium solved, best bound first,
-each only until it is shown to be no better than the incumbent.
+Rounding and a local search come first, so that a good plan is soon in hand. Then the designs are
+listed, but for those that a cut shows cannot win. Those that are left go in waves, best bound first.
+In each wave some give new cuts, for as long as a cut rules out more designs than it costs, and the
+rest are settled. So the search is never much slower than settling every design.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
+from scipy.sparse import csr_array
 
 from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, Ints
-from ndplang.solver.effort import EffortBudget
-from ndplang.solver.projects.lagrangian import Lagrangian
+from ndplang.core.intervals import Polyhedron
+from ndplang.lp.highs import Ending, Lp
+from ndplang.solver.projects.designs import Designs
+from ndplang.solver.projects.local_search import LocalSearch
+from ndplang.solver.projects.trials import Trials
 from ndplang.solver.wardrop.response import TrafficResponder
 
-_BATCH = 1 << 20  # designs held at once
-_FRONT = 1_000  # the most promising designs, among which the nearest comes next
-_EFFORT = 30.0  # fruitless cuts in a row, after which they become rare
-_OLDEST_CUTS, _NEWEST_CUTS = 8, 24  # that are kept for designs yet to be listed
+FEW = 100  # designs, which need neither a local search nor a kernel of their own
+_HELD = 1 << 25  # entries of the designs that are sifted together
+_PIECE = 1 << 13  # designs that meet new cuts together
+_ROUNDINGS, _ROUNDED = 4, 16  # rounds of the relaxation, and the designs drawn in each
+_LISTING_CUTS = 64  # the newest, which thin the designs as they are listed
+_WAVE = 16  # tables that are settled between two looks at the bounds, at most
+_CUT_TABLE = 64  # cuts made at once: more would often repeat each other
+_PAYS = 2  # designs that a cut must rule out, since it costs about as much as settling them
+_DRAWN = 8  # designs at random, for each that gets a cut
+_HEURISTIC_SHARE = 0.1  # of the trials, for the local search
 
 
 class Sifting:
     def __init__(self, responder: TrafficResponder) -> None:
-        program, columns = responder.program, responder.deciding
-        self.responder, self.incumbent, self.columns = responder, responder.incumbent, columns
-        self._lagrangian = Lagrangian(responder)
-        self._base = np.where(program.lower == program.upper, program.lower, 0.0)
-        self._base[columns] = program.lower[columns]
-        self._steps = (program.upper - program.lower)[columns].astype(int)
-        is_open = program.lower < program.upper
-        is_open[columns] = False
-        rows = np.flatnonzero(~program.rows_holding(is_open))
-        matrix, used = program.matrix[rows][:, columns].toarray(), program.matrix[rows] @ self._base
-        room = np.concatenate([program.row_upper[rows] - used, used - program.row_lower[rows]])
-        self._rows = np.vstack([matrix, -matrix])[np.isfinite(room)]
-        self._room = room[np.isfinite(room)] + tolerances.EQUAL_COSTS * np.abs(self._rows).sum(
-            axis=1
-        )
-        self._cuts = np.zeros((0, len(columns) + 1))  # slopes, then the constant
-        self._floor = np.inf  # the least bound of the designs that are done with
+        self.incumbent, self._clock = responder.incumbent, responder.incumbent.clock
+        self._designs = designs = Designs(responder.program, responder.deciding)
+        self._few = designs.all_of_them(FEW, self._clock)
+        self._trials = Trials(responder, designs, is_long=self._few is None)
+        self._cuts: Floats = np.zeros((0, len(designs) + 1))
+        self._random = np.random.default_rng(0)
+        self._floor = np.inf  # the least bound of the designs that cuts have ruled out
+        self._rest = self._pause = 0  # waves that go without cuts: now, and after the next failure
+        self._cut_at(designs.steps[None])
+        prior = self._cuts[0, :-1] if len(self._cuts) else np.zeros(len(designs))
+        self._nearby = LocalSearch(designs, self._trials, prior)
+        self._order = np.arange(len(designs))  # of the columns, the weightiest first
 
     def search(self) -> None:
-        """A design is how many steps each column is above its lower bound."""
-        self._cut_at(self._steps.astype(float))
-        waiting = [np.zeros((1, 0), dtype=np.int8)]
-        while waiting:
-            self.incumbent.clock.tick()
-            designs = waiting.pop()
-            if designs.shape[1] < len(self._steps):
-                longer = self._extended(designs)
-                waiting += np.array_split(longer, len(longer) // _BATCH + 1)[::-1]
-            else:
+        if self._few is not None:
+            self._sift(self._few, np.inf)
+        else:
+            self._start()
+            waiting: list[Ints] = []
+            for table in self._tables(waiting):
                 self._sift(
-                    designs,
-                    min(
-                        (self._bounds(rest).min(initial=np.inf) for rest in waiting), default=np.inf
-                    ),
+                    table, min((self._bounds(each).min() for each in waiting), default=np.inf)
                 )
-        self.incumbent.prove(self._floor)
+        self.incumbent.prove(min(self._floor, self._trials.floor))
 
-    def _least(self, designs: Ints, rows: Floats) -> Floats:
-        """The least that each row can be, over all ways to finish each design."""
-        done = designs.shape[1]
-        return np.asarray(
-            designs @ rows[:, :done].T + np.minimum(rows[:, done:], 0) @ self._steps[done:]
+    def _start(self) -> None:
+        designs, nearby = self._designs, self._nearby
+        nearby.visit(0 * designs.steps[None])
+        for _ in range(_ROUNDINGS if len(self._cuts) else 0):
+            if (point := self._relaxation()) is None:
+                break
+            count = min(_ROUNDED, self._trials.batch)
+            drawn = np.floor(point + self._random.random((count, len(point))))
+            self._cut_at(np.unique(drawn.clip(0, designs.steps).astype(np.int8), axis=0))
+        slopes = np.median(self._cuts[:, :-1], axis=0) if len(self._cuts) else 0.0 * designs.steps
+        nearby.prior = slopes
+        nearby.visit(nearby.optimum(slopes))
+        nearby.descend()
+        self._order = np.argsort(-np.abs(nearby.slopes), kind="stable")
+
+    def _relaxation(self) -> Floats | None:
+        """The fractional design whose highest cut is least. That height bounds every design."""
+        designs, cuts = self._designs, self._cuts
+        unit = np.abs(cuts[:, :-1]).max(axis=1).min() or 1.0
+        shift = cuts[:, -1].max()
+        matrix = np.block(
+            [
+                [designs.rows, np.zeros((len(designs.room), 1))],
+                [cuts[:, :-1] / unit, -np.ones((len(cuts), 1))],
+            ]
         )
+        upper = np.append(designs.room, (shift - cuts[:, -1]) / unit)
+        box = np.append(0.0 * designs.steps, -np.inf), np.append(designs.steps, np.inf)
+        if np.abs(matrix).max() > tolerances.LARGEST_CUT_SLOPE:
+            return None
+        rows = Polyhedron(csr_array(matrix), np.full(len(upper), -np.inf), upper, *box, box[0] > 0)
+        lp = Lp(rows, np.append(np.zeros(len(designs)), 1.0), self._clock)
+        if lp.solve() is not Ending.OPTIMAL:
+            return None
+        # Any mixture of the cuts and rows is a cut, so this one needs no trust in the LP.
+        prices, shares = np.split(np.maximum(-lp.duals[lp.width :], 0), [len(designs.room)])
+        if shares.sum() > 0:
+            rows_cut = unit * prices @ np.column_stack([designs.rows, -designs.room])
+            self._cuts = np.vstack([cuts, (shares @ cuts + rows_cut) / shares.sum()])
+            self.incumbent.prove(self._bounds(np.zeros((1, 0), dtype=np.int8))[0])
+        return lp.point[:-1]
 
-    def _bounds(self, designs: Ints) -> Floats:
+    def _tables(self, waiting: list[Ints]) -> Iterator[Ints]:
+        def keep(started: Ints) -> Ints:
+            return started[self._alive(self._bounds(started))]
+
+        held: list[Ints] = []
+        for table in self._designs.listing(self._order, waiting, keep, self._clock):
+            held.append(table)
+            if sum(each.size for each in held) > _HELD:
+                yield np.concatenate(held)
+                held = []
+        if held:
+            yield np.concatenate(held)
+
+    def _bounds(self, started: Ints) -> Floats:
+        """For designs of which only the first columns in the order are chosen."""
         cuts = self._cuts
-        return np.asarray(
-            (self._least(designs, cuts[:, :-1]) + cuts[:, -1]).max(axis=1, initial=-np.inf)
-        )
+        least = self._designs.least(started, self._order, cuts[:, :-1])
+        least += cuts[:, -1:]
+        return np.asarray(least.max(axis=0, initial=-np.inf))
 
-    def _extended(self, designs: Ints) -> Ints:
-        choices = np.arange(self._steps[designs.shape[1]] + 1, dtype=np.int8)[::-1]
-        longer = np.column_stack(
-            [np.repeat(designs, len(choices), axis=0), np.tile(choices, len(designs))]
-        )
-        longer = longer[(self._least(longer, self._rows) <= self._room).all(axis=1)]
-        return np.asarray(longer[self._survive(self._bounds(longer))])
+    def _raise(
+        self, bounds: Floats, table: Ints, cuts: Floats, *, everywhere: bool = False
+    ) -> None:
+        """Designs are listed in order, so those of one piece share their weightiest columns. Most
+        cuts cannot reach the cutoff there, and are passed over.
+        """
+        slopes, constants, cutoff = cuts[:, :-1], cuts[:, -1:], self.incumbent.cutoff
 
-    def _survive(self, bounds: Floats) -> Ints:
+        def raise_piece(start: int) -> None:
+            piece, own = table[start : start + _PIECE], bounds[start : start + _PIECE]
+            is_shared = np.logical_and.accumulate((piece[0] == piece[-1])[self._order])
+            lowest = self._designs.least(piece[:1, self._order[is_shared]], self._order, -slopes)
+            if (useful := (constants - lowest >= cutoff).ravel() | everywhere).any():
+                heights = slopes[useful] @ piece.T.astype(float)
+                heights += constants[useful]
+                np.maximum(own, heights.max(axis=0), out=own)
+
+        with ThreadPoolExecutor(self._clock.threads) as pool:
+            starts = range(0, len(table), _PIECE)
+            list(
+                (pool.map if min(len(starts), self._clock.threads) > 1 else map)(
+                    raise_piece, starts
+                )
+            )
+
+    def _alive(self, bounds: Floats) -> Ints:
         alive = bounds < self.incumbent.cutoff
         self._floor = min(self._floor, bounds[~alive].min(initial=np.inf))
         return np.flatnonzero(alive)
 
-    def _sift(self, whole: Ints, elsewhere: float) -> None:
-        """Take the most promising designs in an order that changes few links at a time, since each
-        routing starts from the last. Make cuts as often as they rule out more than they cost.
-        """
-        incumbent, bounds, designs = self.incumbent, self._bounds(whole), whole.astype(float)
-        last, effort = self._steps.astype(float), EffortBudget(_EFFORT, _EFFORT)
-        while len(alive := self._survive(bounds)):
-            designs, bounds = designs[alive], bounds[alive]
-            incumbent.prove(min(bounds.min(), elsewhere, self._floor))
-            size = min(len(bounds), 1 + incumbent.nodes // 4, _FRONT)
-            front = np.argpartition(bounds, size - 1)[:size]
-            while len(front := front[bounds[front] < incumbent.cutoff]):
-                best = int(front[np.abs(designs[front] - last).sum(axis=1).argmin()])
-                last, incumbent.nodes = designs[best], incumbent.nodes + 1
-                if effort.allows_a_try() and (cut := self._cut_at(last)) is not None:
-                    before = np.count_nonzero(bounds < incumbent.cutoff)
-                    np.maximum(bounds, designs @ cut[:-1] + cut[-1], out=bounds)
-                    effort.earn(int(before - np.count_nonzero(bounds < incumbent.cutoff)))
-                if bounds[best] < incumbent.cutoff:
-                    self._floor = min(
-                        self._floor, max(bounds[best], self._evaluate(self._point(last)))
-                    )
-                    bounds[best] = np.inf
+    def _cut_at(self, table: Ints) -> Floats:
+        cuts = self._trials.cuts(table) if self._trials.can_cut else self._cuts[:0]
+        self._cuts = np.vstack([self._cuts, cuts])[-_LISTING_CUTS:]
+        return cuts
 
-    def _point(self, design: Floats) -> Floats:
-        point = self._base.copy()
-        point[self.columns] += design
-        return point
+    def _in_line(self, table: Ints) -> Ints:
+        """An order in which neighbours differ little, since each routing starts from the last."""
+        return np.lexsort([np.arange(len(table)), *table[:, self._order[::-1]].T])
 
-    def _cut_at(self, design: Floats) -> Floats | None:
-        if (found := self._lagrangian.cut(self._point(design))) is None:
-            return None
-        slopes, constant = found[0][self.columns], found[1]
-        cut = np.append(slopes, constant + slopes @ self._base[self.columns])
-        newest = self._cuts[_OLDEST_CUTS:][1 - _NEWEST_CUTS :]
-        self._cuts = np.vstack([self._cuts[:_OLDEST_CUTS], newest, cut])
-        return cut
+    def _to_cut_at(self, table: Ints, count: int) -> Ints:
+        """A cut holds up best where projects are dropped, so it is made where many are built."""
+        drawn = table[
+            self._random.choice(len(table), min(len(table), _DRAWN * count), replace=False)
+        ]
+        helps = np.sign(self._cuts[:, :-1].sum(axis=0))
+        drawn = drawn[np.argsort(drawn @ helps, kind="stable")[:count]]
+        return drawn[self._in_line(drawn)]
 
-    def _evaluate(self, point: Floats) -> float:
-        """A bound on the design's value that is past the cutoff, or as near as can be proven."""
-        # Having come this far, it costs little more to tell the best design from one within the gap.
-        bound = self._lagrangian.bound_by_routing(point, self.incumbent.value)
-        return (
-            bound if bound >= self.incumbent.value else max(bound, self.responder.evaluate(point))
-        )
+    def _sift(self, table: Ints, elsewhere: float) -> None:
+        trials, bounds = self._trials, np.full(len(table), self.incumbent.bound)
+        self._raise(bounds, table, self._cuts, everywhere=True)
+        while len(alive := self._alive(bounds)):
+            table, bounds = table.take(alive, axis=0), bounds[alive]
+            self.incumbent.prove(min(bounds.min(), elsewhere, self._floor, trials.floor))
+            if self._rest <= 0 and trials.can_cut and self.incumbent.point is not None:
+                count = min(_CUT_TABLE, trials.batch, len(table))
+                self._raise(bounds, table, self._cut_at(self._to_cut_at(table, count)))
+                has_paid = np.count_nonzero(bounds >= self.incumbent.cutoff) >= _PAYS * count
+                self._rest = self._pause = 0 if has_paid else 2 * self._pause + 1
+                continue
+            self._rest -= 1
+            size = min(len(table), trials.batch * min(_WAVE, 1 + trials.count // trials.batch // 4))
+            wave = np.argpartition(bounds, size - 1)[:size]
+            self._settle(table[wave], bounds[wave])
+            bounds[wave] = np.inf
+
+    def _settle(self, table: Ints, bounds: Floats) -> None:
+        trials, nearby, line = self._trials, self._nearby, self._in_line(table)
+        line = line[[bytes(design) not in nearby.tried for design in table[line]]]
+        for start in range(0, len(line), trials.batch):
+            part, best = line[start : start + trials.batch], self.incumbent.value
+            if len(part := table[part[self._alive(bounds[part])]]):
+                values = trials.settle(part)
+                if self._few is None and self.incumbent.value < best:
+                    nearby.tried[bytes(part[values.argmin()])] = values.min()
+                    nearby.descend()
+        if self._few is None and len(nearby.tried) < min(_HEURISTIC_SHARE * trials.count, 20_000):
+            nearby.step()

@@ -57,11 +57,12 @@ def _independent(networks: list[Network]) -> list[list[Network]]:
 
 
 class TrafficLevel:
-    def __init__(self, program: Program, level: int, threads: int) -> None:
+    def __init__(self, program: Program, level: int, threads: int, *, apart: bool = True) -> None:
         self.program, self.cost = program, program.cost_of(level)
         self.own = (program.level == level) & (program.lower < program.upper)
         networks = [network for network in program.networks if network.level == level]
-        self.parts = [Part(program, members, threads) for members in _independent(networks)]
+        groups = _independent(networks) if apart else [networks]
+        self.parts = [Part(program, members, threads) for members in groups]
         self.size = sum(network.size for network in networks)
         self.sides = sides = program.with_rows(np.flatnonzero(program.row_level == level))
 

@@ -67,6 +67,8 @@ class Part:
         self.entropies = np.concatenate(
             [n.entropy for n in networks if program.has_logit(n)] or [NO_INTS]
         )
+        own = [self.curves.columns, self.benefits.columns, self.choices[self.elastic]]
+        self.columns = np.concatenate([self.lanes, self.entropies, *own])  # that its level pays for
         self._threads = threads
 
     @cached_property

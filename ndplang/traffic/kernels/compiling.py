@@ -1,7 +1,10 @@
 """Compile kernels once, keep them on disk, and say so when that takes a while."""
 
+import inspect
 import sys
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -42,6 +45,17 @@ def kernel(function: Function) -> Function:
     except RuntimeError:  # none of the three can be written
         _notice.is_cached = False
         return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def calling(*helpers: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Tie a kernel's cache to other files too. The cache goes by name, so the name gets a checksum."""
+    sources = b"".join(Path(inspect.getfile(inspect.unwrap(h))).read_bytes() for h in helpers)
+
+    def renamed(function: Function) -> Function:
+        function.__qualname__ += f"_{zlib.crc32(sources):08x}"
+        return function
+
+    return renamed
 
 
 def helper(function: Function) -> Function:

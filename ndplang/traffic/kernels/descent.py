@@ -37,7 +37,7 @@ class Curves(NamedTuple):
 
 
 @helper
-def _delay(scale: float, ratio: float, power: float) -> float:
+def delay_at(scale: float, ratio: float, power: float) -> float:
     if ratio <= 0:
         return 0.0
     if power == 4:
@@ -56,7 +56,7 @@ def _between(low: float, high: float, at_low: float, at_high: float) -> float:
 def refresh(c: Curves) -> None:
     for j in range(len(c.level)):
         level = c.level[j]
-        c.delay[j] = _delay(c.scale[j], level / c.capacity[j], c.power[j])
+        c.delay[j] = delay_at(c.scale[j], level / c.capacity[j], c.power[j])
         c.bend[j] = min(c.power[j] * c.delay[j] / level, _STEEPEST) if level > 0 else 0.0
 
 
@@ -91,7 +91,7 @@ def sweep(s: Swaps, c: Curves, moves: Floats) -> float:
                 if trial == 0 and abs(change) < _LINEAR * level[j]:
                     delay[j] += bend[j] * change
                 else:
-                    delay[j] = _delay(c.scale[j], level[j] / c.capacity[j], c.power[j])
+                    delay[j] = delay_at(c.scale[j], level[j] / c.capacity[j], c.power[j])
                     bend[j] = (
                         min(c.power[j] * delay[j] / level[j], _STEEPEST) if level[j] > 0 else 0.0
                     )
@@ -186,7 +186,7 @@ def _step_length(c: Curves, change: Floats, at_start: float) -> float:
                 now += length * c.bend[j] * change[j] * change[j]
             elif change[j] != 0:
                 ratio = (c.level[j] + length * change[j]) / c.capacity[j]
-                now += (_delay(c.scale[j], ratio, c.power[j]) - c.delay[j]) * change[j]
+                now += (delay_at(c.scale[j], ratio, c.power[j]) - c.delay[j]) * change[j]
         if now < -0.3 * at_start and (trial == 0 or now > 0.3 * at_start):
             return length
         if now < 0:

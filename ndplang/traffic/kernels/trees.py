@@ -28,7 +28,7 @@ _USUAL_DEGREE = 8
 _STALE = 0.05  # the share of nodes scanned twice at which an order is sorted again
 
 
-class _Star(NamedTuple):
+class Star(NamedTuple):
     """The arcs, sorted by tail."""
 
     starts: Any
@@ -37,7 +37,7 @@ class _Star(NamedTuple):
     links: Any
 
 
-class _Scratch(NamedTuple):
+class Scratch(NamedTuple):
     distances: Floats
     arrivals: Any  # the arc by which each node is reached, and one slot to discard into
     bars: Floats  # a distance under this puts the node on the heap; -inf while its turn is to come
@@ -59,26 +59,26 @@ class Trees:
         size, order = graph.node_count + len(graph.no_through), np.argsort(tails, kind="stable")
         starts = np.searchsorted(tails[order], np.arange(size + 1))
         parts = starts, tails[order], graph.arrivals[heads[order]], links[order]
-        self._star = _Star(*(part.astype(np.uint32) for part in parts))
+        self.star = Star(*(part.astype(np.uint32) for part in parts))
         self._first_bars = np.where(starts[1:] > starts[:-1], np.inf, -np.inf)
         self._threads = threads
-        self._pairs = np.argsort(origins, kind="stable")
-        sources, firsts = np.unique(origins[self._pairs], return_index=True)
-        self._sources, self._firsts = sources.astype(np.int64), np.append(firsts, len(origins))
+        self.pairs = np.argsort(origins, kind="stable")
+        sources, firsts = np.unique(origins[self.pairs], return_index=True)
+        self.sources, self.firsts = sources.astype(np.int64), np.append(firsts, len(origins))
         ends = np.where(origins == destinations, origins, graph.arrivals[destinations])
-        self._ends = ends[self._pairs].astype(np.int64)
+        self.ends = ends[self.pairs].astype(np.int64)
         width = int((self._first_bars > 0).sum()) + 1
         kept = min(len(sources), _KEPT_NODES // width) * warm
-        self._orders = np.empty((kept, width), dtype=np.uint32)
-        self._counts = np.zeros(kept, dtype=np.int64)
+        self.orders = np.empty((kept, width), dtype=np.uint32)
+        self.counts = np.zeros(kept, dtype=np.int64)
         work = len(sources) * len(links)
         batches = max(1, -(-work // _BATCH_ARCS), min(threads, work // _THREAD_ARCS))
         cuts = np.unique(np.linspace(0, len(sources), batches + 1).astype(int))
         self._batches = list(pairwise(cuts.tolist()))
 
-    def _scratch(self) -> _Scratch:
-        nodes, room = len(self._first_bars), len(self._star.heads) + _USUAL_DEGREE
-        return _Scratch(
+    def scratch(self) -> Scratch:
+        nodes, room = len(self._first_bars), len(self.star.heads) + _USUAL_DEGREE
+        return Scratch(
             np.empty(nodes),
             np.empty(nodes + 1, dtype=np.uint32),
             np.empty(nodes),
@@ -106,19 +106,19 @@ class Trees:
             pool.shutdown(cancel_futures=True)
 
     def _grow(
-        self, first: int, last: int, lengths: Floats, known: Floats, scratch: _Scratch
+        self, first: int, last: int, lengths: Floats, known: Floats, scratch: Scratch
     ) -> tuple[Floats, Ints, Ints]:
         """For these origins' pairs: the least cost, the new path's size or -1, and those paths."""
-        span = slice(self._firsts[first], self._firsts[last])
+        span = slice(self.firsts[first], self.firsts[last])
         shortest, sizes = np.empty(span.stop - span.start), np.full(span.stop - span.start, -1)
         links = _search(
-            self._star,
+            self.star,
             lengths,
-            self._sources[first:last],
-            self._orders[first:last],
-            self._counts[first:last],
-            self._firsts[first : last + 1] - span.start,
-            self._ends[span],
+            self.sources[first:last],
+            self.orders[first:last],
+            self.counts[first:last],
+            self.firsts[first : last + 1] - span.start,
+            self.ends[span],
             known[span],
             shortest,
             sizes,
@@ -127,11 +127,11 @@ class Trees:
         return shortest, sizes, links
 
     def search(self, prices: Floats, known: Floats, tick: Tick) -> tuple[Floats, list[Paths]]:
-        lengths, wanted = prices[self._star.links], known[self._pairs] * SHORTER
+        lengths, wanted = prices[self.star.links], known[self.pairs] * SHORTER
 
         def work(first: int, last: int) -> tuple[Ints, Floats, Ints, Ints]:
-            pairs = self._pairs[self._firsts[first] : self._firsts[last]]
-            return pairs, *self._grow(first, last, lengths, wanted, self._scratch())
+            pairs = self.pairs[self.firsts[first] : self.firsts[last]]
+            return pairs, *self._grow(first, last, lengths, wanted, self.scratch())
 
         shortest, found = np.empty(len(known)), []
         for pairs, least, sizes, links in self._each(work, tick):
@@ -141,14 +141,14 @@ class Trees:
         return shortest, found
 
     def shortcuts(self, prices: Floats, wanted: Floats) -> Floats:
-        star, lengths, known = self._star, prices[self._star.links], np.zeros(len(wanted))
+        star, lengths, known = self.star, prices[self.star.links], np.zeros(len(wanted))
         closed = np.flatnonzero(np.isinf(lengths))
         tails, heads = star.tails[closed], star.heads[closed]
         # No trip needs a node that is further than its origin's furthest destination.
-        furthest = np.maximum.reduceat(wanted[self._pairs], self._firsts[:-1])
+        furthest = np.maximum.reduceat(wanted[self.pairs], self.firsts[:-1])
 
         def work(first: int, last: int) -> Floats:
-            scratch, savings = self._scratch(), np.zeros(len(closed))
+            scratch, savings = self.scratch(), np.zeros(len(closed))
             for origin in range(first, last):
                 self._grow(origin, origin + 1, lengths, known, scratch)
                 distances = np.minimum(scratch.distances, furthest[origin])
@@ -162,7 +162,7 @@ class Trees:
 
 
 @helper
-def _line_up(star: _Star, order: Any, count: int, s: _Scratch) -> int:
+def _line_up(star: Star, order: Any, count: int, s: Scratch) -> int:
     """Clear the distances, and list the arcs of the nodes in `order`: how many there are."""
     starts, distances, bars, arcs, filled = star.starts, s.distances, s.bars, s.arcs, 0
     for node in range(len(distances)):
@@ -180,7 +180,7 @@ def _line_up(star: _Star, order: Any, count: int, s: _Scratch) -> int:
 
 
 @helper
-def _scan(star: _Star, lengths: Floats, source: int, order: Any, count: int, s: _Scratch) -> int:
+def _scan(star: Star, lengths: Floats, source: int, order: Any, count: int, s: Scratch) -> int:
     """Find the distances: how many nodes came off the heap, or -1 if the order was no help."""
     starts, tails, heads, arcs = star.starts, star.tails, star.heads, s.arcs
     distances, arrivals, bars = s.distances, s.arrivals, s.bars
@@ -236,7 +236,7 @@ def _scan(star: _Star, lengths: Floats, source: int, order: Any, count: int, s: 
 
 
 @helper
-def _sort(order: Any, count: int, s: _Scratch) -> None:
+def _sort(order: Any, count: int, s: Scratch) -> None:
     """Nearly by distance, in linear time: nodes in the same bucket keep their order."""
     distances, buckets, furthest = s.distances, s.buckets, 1e-300
     for turn in range(count):
@@ -256,9 +256,21 @@ def _sort(order: Any, count: int, s: _Scratch) -> None:
         buckets[bucket] += 1
 
 
+@helper
+def grow(star: Star, lengths: Floats, source: int, order: Any, count: int, s: Scratch) -> int:
+    """Find one tree, and keep its order fit for the next: how many nodes that order now holds."""
+    popped = _scan(star, lengths, source, order, count, s)
+    if popped < 0:
+        count = popped + 1
+        popped = _scan(star, lengths, source, order, count, s)
+    if count > 0 and popped > _STALE * count:
+        _sort(order, count, s)
+    return count if count > 0 else popped
+
+
 @kernel
 def _search(
-    star: _Star,
+    star: Star,
     lengths: Floats,
     sources: Ints,
     orders: Any,
@@ -268,21 +280,16 @@ def _search(
     known: Floats,
     shortest: Floats,
     sizes: Ints,
-    s: _Scratch,
+    s: Scratch,
 ) -> Any:
     links, filled = np.empty(4 * len(s.distances), dtype=np.int32), 0
     tails, arrivals, spare = star.tails, s.arrivals, s.spare
     for origin in range(len(sources)):
         source, is_kept = sources[origin], origin < len(counts)
         order, count = (orders[origin], counts[origin]) if is_kept else (spare, 0)
-        popped = _scan(star, lengths, source, order, count, s)
-        if popped < 0:
-            count = popped + 1
-            popped = _scan(star, lengths, source, order, count, s)
-        if is_kept and count == 0:
-            counts[origin] = popped
-        elif is_kept and popped > _STALE * count:
-            _sort(order, count, s)
+        count = grow(star, lengths, source, order, count, s)
+        if is_kept:
+            counts[origin] = count
         for pair in range(firsts[origin], firsts[origin + 1]):
             shortest[pair] = s.distances[ends[pair]]
             if shortest[pair] < known[pair]:
