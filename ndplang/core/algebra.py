@@ -21,7 +21,7 @@ from ndplang.core.intervals import activity_range
 from ndplang.core.labels import LabelPool
 from ndplang.core.names import Family, Names
 from ndplang.core.network import Network
-from ndplang.core.program import LEADER
+from ndplang.core.program import LEADER, HeldDown
 from ndplang.core.terms import Congestion, Term
 from ndplang.errors import Span
 
@@ -144,6 +144,7 @@ class Algebra:
     flows: list[Flow] = field(default_factory=list)
     networks: list[Network] = field(default_factory=list)
     curves: list[Congestion] = field(default_factory=list)  # the terms that stay smooth
+    held_down: HeldDown | None = None  # in atoms
     constraints: list[Constraint] = field(default_factory=list)
     outputs: list[Output] = field(default_factory=list)
     params: list[Output] = field(default_factory=list)  # the indexed ones that are numbers

@@ -29,6 +29,17 @@ class Units(NamedTuple):
     objectives: Floats  # of each level
 
 
+class HeldDown(NamedTuple):
+    """The convex terms that the leader gains from, which no row holds down to their true values."""
+
+    curves: Ints = NO_INTS  # their columns
+    maxima: Ints = NO_INTS  # the column of a `max`, once for each of its arguments
+    slacks: Ints = NO_INTS  # the column of its excess over that argument: one of them is zero
+
+    def renumbered(self, new: Ints) -> HeldDown:
+        return HeldDown(*(new[each].astype(np.int64) for each in self))
+
+
 @dataclass(frozen=True, eq=False)
 class Program:
     """Minimise `cost @ x + offset` subject to all rows, bounds, curves and networks, where each
@@ -54,6 +65,7 @@ class Program:
     # a helper column that equals `max(x, z)` is decided by `x` and `z`.
     deciding: Mapping[int, Ints] = field(default_factory=dict)
     curves: Curves | None = None
+    held_down: HeldDown | None = None
     networks: tuple[Network, ...] = ()
     written: tuple[WrittenOut, ...] = ()  # the networks that have given way to rows
     obstacles: Mapping[int, str] = field(default_factory=dict)  # to the traffic engine, by level
@@ -166,6 +178,7 @@ class Program:
             names=self.names.reordered(columns),
             row_names=self.row_names.reordered(rows),
             written=(),
+            held_down=self.held_down and self.held_down.renumbered(new_column),
             deciding={level: new_column[own] for level, own in self.deciding.items()},
             **{name: getattr(self, name)[rows] for name in of_rows},
             **{name: getattr(self, name)[columns] for name in of_columns},

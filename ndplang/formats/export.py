@@ -12,7 +12,7 @@ from ndplang.duality.single_level import kkt_reformulation
 from ndplang.errors import NdpError, suggest
 from ndplang.files import Outputs, display, require_writable
 from ndplang.formats.aux_files import name_in_aux
-from ndplang.formats.matrices import require_no_trip_costs
+from ndplang.formats.matrices import require_stated
 from ndplang.formats.mps_writer import MpsWriter
 from ndplang.formats.portable import PORTABLE
 from ndplang.rewrites.conservation import CONSERVATION, require_room
@@ -54,7 +54,7 @@ def export(
         )
 
     require_room(program)
-    require_no_trip_costs(program)
+    require_stated(program)
     # Route choice gets its curves from the conservation rows.
     chain = [
         tangents(pieces),

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ndplang.core.arrays import Floats, Ints, Mask, Matrix
 from ndplang.core.program import Program
 from ndplang.core.rewrite import rewritten
@@ -35,7 +37,17 @@ class Matrices:
     sense: int
 
 
-def require_no_trip_costs(program: Program) -> None:
+def require_stated(program: Program) -> None:
+    """Some things that the solver takes cannot be written as rows."""
+    if program.held_down:
+        column = int(np.concatenate(program.held_down)[0])
+        raise UnsupportedError(
+            f"the leader gains from {program.names[column]}, which is convex, and no row of a "
+            "linear program holds it down",
+            program.names.span(column),
+            help="solve the model with `ndp solve`; or bound the arguments of a `max`, and write a "
+            "curve with `piecewise`",
+        )
     for network in filter(program.uses_trip_costs, program.networks):
         raise UnsupportedError(
             "the leader uses trip_cost, which no row of a linear program states",
@@ -45,7 +57,7 @@ def require_no_trip_costs(program: Program) -> None:
 
 
 def matrices_of(program: Program) -> Matrices:
-    require_no_trip_costs(program)
+    require_stated(program)
     if program.curves is not None:
         raise UnsupportedError(
             "this model has smooth curves, which no matrix holds",

@@ -99,7 +99,9 @@ def _as_program(algebra: Algebra) -> tuple[Program, WayBack]:
     for level in {*program.curved_followers, *program.integer_followers} if algebra.terms else ():
         atoms = np.flatnonzero(np.isin(columns, program.linking_columns(level)))
         deciding[level] = np.sort(columns[algebra.variables_behind(atoms)])
-    return replace(program, deciding=deciding), lambda point: np.append(point, 0.0)[columns]
+    held_down = algebra.held_down and algebra.held_down.renumbered(columns)
+    program = replace(program, deciding=deciding, held_down=held_down)
+    return program, lambda point: np.append(point, 0.0)[columns]
 
 
 ASSEMBLY = Rewrite("sparse matrices", lambda algebra: True, _as_program)

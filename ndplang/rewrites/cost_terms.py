@@ -13,6 +13,11 @@ from ndplang.core.terms import Congestion, Piecewise, Term
 from ndplang.rewrites.congestion import require_convex_use, require_non_negative
 from ndplang.rewrites.convex_terms import constant_floor, hold_by_lines
 from ndplang.rewrites.curvature import Holds, holds_by_level
+from ndplang.rewrites.held_down import (
+    decided_by_integers,
+    leave_curves_to_the_solver,
+    leave_maxima_to_the_solver,
+)
 from ndplang.rewrites.maximum_by_binaries import hold_maximum_down
 from ndplang.rewrites.piecewise_by_binaries import hold_by_steps, wrong_bends
 from ndplang.rewrites.piecewise_by_follower import hold_by_follower
@@ -31,9 +36,11 @@ def cost_terms(by_follower: bool) -> Rewrite:
 def _without_terms(declared: Algebra, by_follower: bool) -> Algebra:
     require_non_negative(declared)
     algebra, holds = declared.copy(), holds_by_level(declared)
-    for term, hold in product(declared.terms, holds):
+    is_decided = decided_by_integers(declared)
+    for term, (level, hold) in product(declared.terms, enumerate(holds)):
         if isinstance(term, Congestion):
-            require_convex_use(term, hold.down[term.atoms])
+            is_excused = is_decided[term.atoms] & (level == LEADER)
+            require_convex_use(term, hold.down[term.atoms] & ~is_excused)
     leaders_atom = _leaders_own_copies(algebra, holds)
     algebra.constraints = [
         row._replace(body=row.body.renumbered(leaders_atom)) if np.all(row.level == LEADER) else row
@@ -57,13 +64,15 @@ def _without_terms(declared: Algebra, by_follower: bool) -> Algebra:
                 family = term.family.tagged("upper") if (atoms != term.atoms).any() else term.family
                 own = replace(term, family=family, atoms=atoms, arguments=arguments)
             if isinstance(own, Congestion):
-                _add_columns(algebra, own, up, np.zeros(len(up)), level)
-                algebra.curves.append(own.only(up))
+                _add_columns(algebra, own, up | down, np.zeros(len(up)), level)
+                algebra.curves.append(own.only(up | down))
+                leave_curves_to_the_solver(algebra, own.atoms[down])
             elif isinstance(own, Piecewise):
                 leaders = by_follower & (declared.atom_levels[term.atoms] == LEADER)
                 _hold_piecewise(algebra, own, term, up, down, ranges, level, leaders)
             else:
-                _hold_maximum(algebra, own, term, up, down, ranges, level)
+                may_wait = is_decided[term.atoms] & (level == LEADER)
+                _hold_maximum(algebra, own, term, up, down, ranges, level, may_wait)
     _mark_whole_terms(algebra, declared, holds[LEADER])
     return algebra
 
@@ -115,9 +124,21 @@ def _add_columns(algebra: Algebra, term: Term, used: Mask, lower: np.ndarray, le
 
 
 def _hold_maximum(
-    algebra: Algebra, term: Term, declared: Term, up: Mask, down: Mask, ranges: Ranges, level: int
+    algebra: Algebra,
+    term: Term,
+    declared: Term,
+    up: Mask,
+    down: Mask,
+    ranges: Ranges,
+    level: int,
+    may_wait: Mask,
 ) -> None:
     _add_columns(algebra, term, up | down, constant_floor(term, up), level)
+    if (may_wait := may_wait & down).any():
+        low, high = ranges.of(declared, may_wait)
+        may_wait &= group_any(term.owners, np.isinf(high - low), len(up))
+        leave_maxima_to_the_solver(algebra, term, may_wait)
+        up, down = up & ~may_wait, down & ~may_wait
     hold_by_lines(algebra, term, up, 1, level, floored=True)
     if down.any():
         hold_maximum_down(algebra, term, declared, down, ranges, level)

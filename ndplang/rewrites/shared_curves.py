@@ -45,7 +45,10 @@ def _with_shared_curves(program: Program) -> Program:
     cost, follower_cost = program.cost.copy(), program.follower_cost.copy()
     for costs in (cost, follower_cost):
         costs[curves.columns] = group_sum(kept, costs[curves.columns] * factors, len(curves))
-    return replace(program, cost=cost, follower_cost=follower_cost)
+    if held := program.held_down:
+        heirs = curves.columns[kept[np.isin(curves.columns, held.curves)]]
+        held = held._replace(curves=np.union1d(held.curves, heirs))
+    return replace(program, cost=cost, follower_cost=follower_cost, held_down=held)
 
 
 SHARED_CURVES = Rewrite(

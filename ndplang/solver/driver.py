@@ -16,6 +16,7 @@ from ndplang.core.rewrite import Rewritten, rewritten
 from ndplang.rewrites.link_costs import LINK_COSTS
 from ndplang.rewrites.shared_curves import SHARED_CURVES
 from ndplang.solver.complementarity.method import COMPLEMENTARITY
+from ndplang.solver.concave.method import CONCAVE
 from ndplang.solver.equilibrium.method import EQUILIBRIUM
 from ndplang.solver.incumbent import Evaluation, Incumbent, Unbounded
 from ndplang.solver.integer_follower.method import INTEGER_FOLLOWER
@@ -32,6 +33,7 @@ Progress = Callable[[float, float, float], None]  # seconds, incumbent, bound
 
 # The first that accepts a program solves it.
 METHODS = [
+    CONCAVE,
     EQUILIBRIUM,
     SINGLE_LEVEL,
     PROJECTS,

@@ -1,0 +1,1 @@
+"""The method for a leader who gains from a convex term."""
