@@ -2,7 +2,7 @@
 
 import math
 import tempfile
-from contextlib import nullcontext
+from contextlib import ExitStack
 from pathlib import Path
 from unittest.mock import patch
 
@@ -12,9 +12,19 @@ GAP, TIME_LIMIT = 1e-6, 30
 VALUE_TOLERANCE, BOUND_TOLERANCE = 1e-5, 1e-6
 
 
+# The sizes below which the solver takes a plainer way.
+_SMALL = (
+    "ndplang.solver.wardrop.level.SMALL",
+    "ndplang.solver.projects.sifting.FEW",
+    "ndplang.traffic.series.FEWEST_LINKS",
+)
+
+
 def disagreements(case, engine=False):
     """A list of (kind, details), empty if ndplang is right. With `engine`, no network is small."""
-    with patch("ndplang.solver.wardrop.level.SMALL", 0) if engine else nullcontext():
+    with ExitStack() as stack:
+        for name in _SMALL if engine else ():
+            stack.enter_context(patch(name, 0))
         return solve_and_compare(case)
 
 

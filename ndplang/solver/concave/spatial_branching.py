@@ -61,6 +61,27 @@ def rewarded_curves(program: Program) -> Ints:
     return np.flatnonzero(np.isin(columns, program.held_down.curves) & _gains(program, 1)[columns])
 
 
+def _with_floors(program: Program, rewarded: Ints) -> Program:
+    """Free the rewarded columns from their curves, which every method would settle them on. One
+    that something wants lower stays above a new column, which takes over its curve.
+    """
+    program, curves = replace(program, held_down=None), program.curves
+    if curves is None or not len(rewarded):
+        return program
+    floored = rewarded[_gains(program, -1)[curves.columns[rewarded]]]
+    names, columns = Names((Family("floor", len(floored)),)), curves.columns.copy()
+    columns[floored] = program.width + np.arange(len(floored))
+    program = program.plus_columns(names, 0.0, np.inf)
+    above, below = (
+        one_per_row(each[floored], 1.0, program.width) for each in (curves.columns, columns)
+    )
+    kept = np.union1d(np.setdiff1d(np.arange(len(curves)), rewarded), floored)
+    left = replace(curves, columns=columns).take(kept).widened(program.width)
+    return replace(
+        program.plus_rows(csr_array(above - below), 0.0, np.inf, names), curves=left or None
+    )
+
+
 class _Box(NamedTuple):
     """Bounds on the columns, and on each curve's `x` and then each one's `c`."""
 
@@ -74,18 +95,14 @@ class SpatialBranching:
     def __init__(self, incumbent: Incumbent, solve: Solve) -> None:
         self._incumbent, self._solve, program = incumbent, solve, incumbent.program
         assert program.held_down
-        every = program.curves or Curves.none(program.width)
-        rewarded = rewarded_curves(program)
-        self._curves = curves = every.take(rewarded)
-        self._arguments = csr_array(vstack([curves.x, curves.c]))
-        self._constants = np.append(curves.x_constant, curves.c_constant)
         self._slacks = program.held_down.slacks
         self._maxima = np.unique(program.held_down.maxima, return_inverse=True)[1]
-        kept = np.ones(len(every), dtype=bool)  # a curve that is never wanted lower needs no floor
-        if len(rewarded):
-            kept[rewarded] = _gains(program, -1)[curves.columns]
-        left = every.take(np.flatnonzero(kept))
-        self._program = replace(program, curves=left if len(left) else None, held_down=None)
+        rewarded = rewarded_curves(program)
+        self._program = _with_floors(program, rewarded)
+        every = program.curves or Curves.none(program.width)
+        self._curves = curves = every.take(rewarded).widened(self._program.width)
+        self._arguments = csr_array(vstack([curves.x, curves.c]))
+        self._constants = np.append(curves.x_constant, curves.c_constant)
 
     def search(self) -> None:
         incumbent, program, order = self._incumbent, self._program, count()
@@ -125,7 +142,7 @@ class SpatialBranching:
             return found.bound, []
         if children := self._by_argument(tight, found.point):
             return found.bound, children
-        self._incumbent.offer(found.point)
+        self._incumbent.offer(found.point[: self._incumbent.program.width])
         return found.bound, self._by_range(tight, found.point)
 
     @property
@@ -182,6 +199,8 @@ class SpatialBranching:
                 high = box.high.copy()
                 high[curve] = max(most + self._constants[curve], 0.0)
                 return [box._replace(high=high)]
+        if children := self._by_argument(box, box.upper):
+            return children
         inside = self._arguments[[curve, count + curve]].indices
         width = (box.upper - box.lower)[inside]
         if len(free := inside[program.integer[inside] & (width > 0) & np.isfinite(width)]):

@@ -1,0 +1,55 @@
+from collections import Counter
+
+import pytest
+
+from ndplang.errors import ModelError, UnsupportedError
+from ndplang.solver.concave.spatial_branching import SpatialBranching
+from tests.oracles import rewards
+from tests.oracles.judging import disagreements
+
+SEEDS = range(24)
+
+
+def test_every_branching_fires_and_the_answers_are_right(monkeypatch):
+    fired = Counter()
+    for name in ("_by_range", "_by_argument", "_towards_a_bound"):
+
+        def counted(*arguments, name=name, original=getattr(SpatialBranching, name)):  # noqa: B008
+            children = original(*arguments)
+            fired[name] += bool(children)
+            return children
+
+        monkeypatch.setattr(SpatialBranching, name, counted)
+    cases = [rewards.case(seed) for seed in SEEDS]
+    for case in cases:
+        assert disagreements(case) == [], case.text
+    assert rewards.FEATURES - set().union(*(case.features for case in cases)) == set()
+    assert min(fired.values()) >= 3, fired
+
+
+def test_a_capacity_that_the_leader_can_remove(load):
+    result = load("""upper { var x integer, >= 0, <= 5 maximize congestion(y, x, 2) }
+        lower { var y >= 0, <= 3 maximize y subject to c: y <= 2 * x }""").solve()
+    assert (result.status, result.objective) == ("optimal", pytest.approx(8))
+
+
+def test_a_gain_with_no_bound_is_named(load):
+    result = load("""upper { var x binary let gain = y^2 maximize gain }
+        lower { var y >= 0 var z >= 0 minimize z }""").solve()
+    assert result.status == "limit"
+    assert "The leader gains from gain.power" in result.message
+
+
+def test_a_continuous_decision_behind_the_term_is_refused(load):
+    with pytest.raises(ModelError, match="decisions are integer"):
+        load("""upper { var x >= 0, <= 1 maximize y^2 }
+            lower { var y >= 0 minimize y subject to c: y >= x }""")
+
+
+@pytest.mark.parametrize("term", ["y^2", "max(y, 2 * x)"])
+def test_no_export_drops_the_term(load, term):
+    model = load(f"""upper {{ var x binary maximize {term} }}
+        lower {{ var y >= 0 minimize y subject to c: y >= x }}""")
+    for call in (model.matrices, lambda: model.write("model.mps")):
+        with pytest.raises(UnsupportedError, match="no row of a linear program holds it down"):
+            call()
