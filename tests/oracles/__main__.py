@@ -6,12 +6,15 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
-from tests.oracles import cases, plans
+from tests.oracles import cases, plans, projects, rewards
 from tests.oracles.judging import disagreements
+
+FAMILIES = {name: partial(kind.case, name) for kind in (cases, plans) for name in kind.FAMILIES}
+FAMILIES |= {"projects": projects.case, "rewards": rewards.case}
 
 
 def case(family, seed):
-    return (plans if family in plans.FAMILIES else cases).case(family, seed)
+    return FAMILIES[family](seed)
 
 
 def show(family, seed):
@@ -44,7 +47,7 @@ def run(family, seeds, workers, engine):
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.oracles", description=__doc__)
-    parser.add_argument("family", choices=[*cases.FAMILIES, *plans.FAMILIES])
+    parser.add_argument("family", choices=FAMILIES)
     parser.add_argument("count", type=int, nargs="?", default=40)
     parser.add_argument("start", type=int, nargs="?", default=0)
     parser.add_argument("--workers", type=int, default=1)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from contextlib import suppress
 from random import Random
 from typing import NamedTuple
 
@@ -214,8 +215,7 @@ def chosen(links, end):
 
 def case(seed):
     """Odd seeds are badly scaled."""
-    for attempt in itertools.count():
-        try:
+    for attempt in range(100):
+        with suppress(ArithmeticError):  # a flow lies too near its limit, or did not settle
             return draw(Random(f"projects {seed} {attempt}"), seed % 2 == 1)
-        except ArithmeticError:  # a flow lies too near its limit, or did not settle
-            continue
+    raise ArithmeticError(seed)

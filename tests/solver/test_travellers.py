@@ -91,10 +91,11 @@ def test_a_square_may_be_written_either_way_round(load, bound, square, method):
 
 def test_a_non_convex_use_of_trip_cost_is_told_how_to_bound_it(error, solve):
     drivers = f"{flow()}minimize {BECKMANN}"
-    message = error(model(f"maximize max({TRIP}, 10)", drivers), links=LINKS)
+    message = error(model(f"var w >= 0, <= 1 maximize max({TRIP}, w)", drivers), links=LINKS)
     assert "`let cost = trip_cost(...)`" in message and "`0 <= cost <= 100`" in message
     mended = f"let cost = {TRIP}\nsubject to sure: 0 <= cost <= 100\nmaximize max(cost, 10)"
-    assert solve(model(mended, drivers)).objective == pytest.approx(30)
+    for leader in (mended, f"maximize max({TRIP}, 10)"):  # the second has no continuous decision
+        assert solve(model(leader, drivers)).objective == pytest.approx(30)
 
 
 def test_trip_cost_of_an_integer_follower_is_refused_by_name(load):
