@@ -18,6 +18,7 @@ from benchmarks import (
     networks,
     random_bilevel,
     tunisia,
+    widening,
 )
 from benchmarks.measure import ROOT, Absent
 
@@ -36,9 +37,13 @@ USUAL = {
     "optima": known_optima.solve_all,
     "equilibria": networks.equilibria,
     "ten": networks.ten_projects,
-    "widening": networks.widening,
+    "widening": widening.harker_friesz,
 }
-ON_REQUEST = {"tight": tunisia.tight_budgets, "twenty": networks.twenty_projects}
+ON_REQUEST = {
+    "tight": tunisia.tight_budgets,
+    "twenty": networks.twenty_projects,
+    "suwansirikul": widening.suwansirikul,
+}
 PARTS = USUAL | ON_REQUEST
 
 

@@ -10,7 +10,7 @@ from itertools import cycle, islice
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks import compiling, generators, networks, random_bilevel, tunisia
+from benchmarks import compiling, generators, networks, random_bilevel, tunisia, widening
 from benchmarks.measure import GAP, NDP, ROOT, Absent, process
 from benchmarks.networks import Case
 
@@ -60,7 +60,7 @@ def tunisia_cases():
 PARTS = {
     "start": (3, lambda: {"textbook": partial(command, [*NDP, "solve", "textbook"])}),
     "compile": (8, lambda: {"grid": partial(command, compiling.grid_command(41, 153))}),
-    "widening": (8, lambda: on_networks(map(networks.widening_case, networks.WIDENING))),
+    "widening": (8, lambda: on_networks(map(widening.harker_friesz_case, widening.BEST_KNOWN))),
     "equilibria": (11, lambda: on_networks(networks.equilibrium_cases())),
     "variants": (11, lambda: solves(tunisia.VARIANTS)),
     "tunisia": (11, tunisia_cases),

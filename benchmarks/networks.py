@@ -10,12 +10,9 @@ from benchmarks.instances import (
     design_inputs,
     known_values,
     links_built,
-    public,
     tntp_tables,
 )
 from benchmarks.measure import Absent
-
-WIDENING = {5: 199.6253, 10: 522.6439}  # the best known objective, by demand
 
 
 class Case(NamedTuple):
@@ -89,18 +86,3 @@ def ten_projects():
 
 def twenty_projects():
     designs(design_rows(20), "best_found_tstt_div1000")
-
-
-def widening_case(trips):
-    tables = {"links": public("networks/cndp/harker_friesz/net.txt")}
-    inputs = {"params": {"trips": trips}, "tables": tables}
-    return Case(f"{trips} trips", MODELS / "widening.ndp", inputs, {})
-
-
-def widening():
-    for trips, best_known in WIDENING.items():
-        result, _ = widening_case(trips).timed()
-        print(
-            f"widening: {result.status}, {result.objective:.4f} against {best_known},",
-            f"bound {result.bound:.2f}, {result.seconds:.1f} s",
-        )

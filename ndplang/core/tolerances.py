@@ -84,6 +84,13 @@ DESCENT_GAIN = 1e-8  # of the value at the start: quasi-Newton steps stop once t
 AXIS_GAIN = 1e-7  # of the value: a pass along the axes that gains less shortens the step
 SHORTEST_STEP = 1e-6  # along an axis: a shorter one moves the value far less than a usual gap
 
+# Spatial branching
+RANGE_MARGIN = 1e-7  # of 1 plus a limit that an LP proved: a hundred times that LP's own error
+PLANE_MARGIN = 1e-11  # of the terms of a plane over a box, for the rounding error of its entries
+NARROWEST_BOX = 1e-6  # of 1 plus its ends: a narrower range is mostly margin, and is not split
+WIDEST_CAPACITY = 1e4  # over a wider range, a slope that an LP takes for zero could move a bound
+UNEXPLAINED = 1e-10  # of a follower's objective: a smaller error is not worth a branch
+
 # Curves and traffic
 
 BEFORE_POLISHING = 1e-5  # the precision of tangents from which Newton steps converge

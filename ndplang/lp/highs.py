@@ -28,7 +28,11 @@ _SMALL = 10_000  # entries below which setting up a re-solve costs more than its
 _WELL_SCALED = 1e3  # the largest ratio of entries at which HiGHS's own scaling can be skipped
 _FEW_BOUNDS = 4  # up to this many are quicker to change one at a time than as arrays
 _IIS_SECONDS = 10.0  # the set only explains a status that is already proved
-_PRIMAL_SIMPLEX, _DEVEX = 4, 1  # HiGHS's codes for a simplex strategy and a pricing rule
+_DUAL_SIMPLEX, _PRIMAL_SIMPLEX, _DEVEX = (
+    1,
+    4,
+    1,
+)  # HiGHS's codes for two strategies and a pricing rule
 # Each starts without a basis, and cures some failures that those before it do not.
 _COLD_STARTS: tuple[dict[str, object], ...] = (
     {"presolve": "on"},
@@ -225,9 +229,19 @@ class Lp(_Model):
         self.lower, self.upper = (np.delete(v, self.width + rows) for v in (self.lower, self.upper))
         self.height, self._is_solved = self.height - len(rows), False
 
+    def set_entries(self, positions: Ints, columns: Ints, values: Floats) -> None:
+        rows, change = (positions - self.width).tolist(), self._highs.changeCoeff
+        for row, column, value in zip(rows, columns.tolist(), values.tolist(), strict=True):
+            change(row, column, value)
+        self._is_solved = False
+
     def prefer_primal_simplex(self) -> None:
         """For a series of solves in which only the cost changes."""
         self._set(simplex_strategy=_PRIMAL_SIMPLEX)
+
+    def prefer_dual_simplex(self) -> None:
+        """As at first."""
+        self._set(simplex_strategy=_DUAL_SIMPLEX)
 
     def solve(self, *, afresh: bool = False) -> Ending:
         """Start from the last basis, unless asked to start afresh or that fails."""

@@ -122,6 +122,14 @@ class OuterApproximation(Lp):
         self._plane_rows = np.append(self._plane_rows, len(self.lower) + np.arange(len(which)))
         self.add_rows(scaled(rows, factors), lower * factors, np.inf)
 
+    def drop_slack_planes(self) -> None:
+        """After an optimal solve. The same point stays optimal, but has to be solved for again."""
+        rows = self._plane_rows
+        is_slack = self.values[rows] > self.lower[rows] + tolerances.SIGNIFICANT
+        self.delete_rows(rows[is_slack] - self.width)
+        self._planes = Tangents._make(part[~is_slack] for part in self._planes)
+        self._plane_rows = (rows - np.cumsum(is_slack))[~is_slack]
+
     def refine(self, largest: float = LARGEST_TABLEAU) -> Ending:
         """After an optimal solve, move onto the true curves. `optima` says whether that worked."""
         end = self.width + len(self._rows.row_lower)

@@ -52,13 +52,6 @@ def explain(program: Program, outcome: driver.Outcome, clock: Clock) -> str | No
             "A smooth follower's response could not be placed exactly, and the objective depends on "
             "where it lies. Allow a wider gap, make the model smaller, or choose units near 1."
         )
-    if not all(
-        program.integer[program.deciding_columns(k)].all() for k in program.curved_followers
-    ):
-        return (
-            "This is the best of several local searches. With continuous decisions over a smooth "
-            "follower, the only proven bound is the ideal, in which the leader chooses for both."
-        )
     is_endless = (program.integer & np.isinf(program.upper - program.lower)).any()
     advice = "bound every integer variable" if is_endless else "bound the variables tightly"
     return f"No search can close the gap further: {advice}, and choose units near 1. {found}"

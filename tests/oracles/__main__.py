@@ -11,6 +11,7 @@ from tests.oracles.judging import disagreements
 
 FAMILIES = {name: partial(kind.case, name) for kind in (cases, plans) for name in kind.FAMILIES}
 FAMILIES |= {"projects": projects.case, "rewards": rewards.case}
+FAMILIES["widening"] = partial(cases.case, "widening")
 
 
 def case(family, seed):

@@ -5,12 +5,13 @@ from decimal import localcontext
 from itertools import count
 from random import Random
 
-from tests.oracles import convex, followers, mixed, planners, traffic
+from tests.oracles import convex, followers, mixed, planners, traffic, widening
 from tests.oracles.numerics import DIGITS, INF, Uncertain
 from tests.oracles.writing import Writer, reports
 
 FAMILIES = {"followers": followers, "traffic": traffic, "convex": convex, "mixed": mixed}
 FAMILIES |= planners.FAMILIES
+EVERY_FAMILY = FAMILIES | {"widening": widening}  # the last has a smaller sample of its own
 
 
 @dataclass
@@ -49,7 +50,7 @@ def case(family, seed):
         for attempt in count():
             random = Random(f"{family} {seed} {attempt}")
             try:
-                truth = FAMILIES[family].draw(random)
+                truth = EVERY_FAMILY[family].draw(random)
                 break
             except Uncertain as reason:
                 redraws.append(str(reason))

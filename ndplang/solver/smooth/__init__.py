@@ -1,1 +1,1 @@
-"""The methods for followers with curves: a tree over the designs, bounded by the ideal."""
+"""The methods for followers with curves: trees over the designs, with cuts where they range widely."""

@@ -1,16 +1,23 @@
 """Improve the leader's continuous decisions, solving the followers afresh at each trial."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from ndplang.core import tolerances
-from ndplang.core.arrays import Floats, Ints
+from ndplang.core.arrays import Floats, Ints, Mask
 from ndplang.core.program import LEADER
 from ndplang.solver.check import row_violations
-from ndplang.solver.responder import Responder
+from ndplang.solver.responder import Responder, other_choices
 
 _STARTS = 4  # beyond the ideal's, when being thorough
 _MOST_TRIALS = 1500  # from each start
+_TRIALS_AN_OFFER = 10  # at least, since an offer costs as much as several
 _HIGHEST = 1e3  # times the value at the start: SLSQP needs a finite one where there is no response
+
+
+class _OutOfTrials(Exception):
+    pass
 
 
 class _Landscape:
@@ -24,14 +31,27 @@ class _Landscape:
         self.low = np.where(np.isfinite(lower), lower, point[columns] - reach)
         self.width = np.where(np.isfinite(upper), upper, point[columns] + reach) - self.low
         self.best: tuple[float, Floats] | None = None
-        self.trials = 0
+        self.trials = self._next_offer = 0
+        self._answers: dict[bytes, Floats | None] = {}
+
+    def _answer(self, place: Floats) -> Floats | None:
+        """The latest are kept, since the rows are differenced at the same places as the value."""
+        if (key := place.tobytes()) not in self._answers:
+            self.responder.incumbent.clock.tick()
+            self.trials += 1
+            point = self.point.copy()
+            point[self.columns] = self.low + self.width * place.clip(0, 1)
+            answer = self.responder.estimate(point)
+            if len(self._answers) > 2 * len(place) + 2:
+                del self._answers[next(iter(self._answers))]
+            self._answers[key] = (
+                answer if answer is not None and np.isfinite(answer).all() else None
+            )
+        return self._answers[key]
 
     def value(self, place: Floats) -> float:
-        responder, point = self.responder, self.point.copy()
-        responder.incumbent.clock.tick()
-        self.trials += 1
-        point[self.columns] = self.low + self.width * place.clip(0, 1)
-        if (answer := responder.estimate(point)) is None:
+        responder = self.responder
+        if (answer := self._answer(place)) is None:
             return np.inf
         value = float(responder.program.cost @ answer)
         is_better = self.best is None or value < self.best[0] - tolerances.LOCAL_GAIN * abs(value)
@@ -40,7 +60,8 @@ class _Landscape:
             and row_violations(responder.program, answer).max(initial=0) <= tolerances.CHECK
         ):
             self.best = value, place.clip(0, 1)
-            if value < responder.incumbent.cutoff:
+            if value < responder.incumbent.cutoff and self.trials >= self._next_offer:
+                self._next_offer = self.trials + _TRIALS_AN_OFFER
                 self.offer_best()
         return value
 
@@ -50,29 +71,35 @@ class _Landscape:
             point[self.columns] = self.low + self.width * self.best[1]
             self.responder.evaluate(point)
 
-    def descend(self, start: Floats) -> None:
-        """Quasi-Newton steps within the rows that hold only these columns."""
-        from scipy.optimize import LinearConstraint, minimize
+    def descend(self, start: Floats, most_trials: int) -> None:
+        """Quasi-Newton steps within the leader's rows."""
+        from scipy.optimize import minimize
 
         program, at_start = self.responder.program, self.value(start)
         if np.isinf(at_start):
             return
         unit = max(abs(at_start), tolerances.SMALLEST_VALUE)
-        others = np.ones(program.width)
-        others[self.responder.deciding] = 0
-        rows = np.flatnonzero((program.row_level == LEADER) & ~program.rows_holding(others))
-        corner = self.point.copy()
-        corner[self.columns] = self.low
-        base = program.matrix[rows] @ corner
-        matrix = program.matrix[rows][:, self.columns].toarray() * self.width
-        is_equality = (program.row_lower == program.row_upper)[rows]
+        rows = program.with_rows(np.flatnonzero(program.row_level == LEADER))
+        # Rows that hold other choices of the leader's are met by the estimate itself.
+        others = np.zeros(program.width)
+        others[other_choices(program, self.responder.levels)] = 1
+        kept = np.flatnonzero(~rows.rows_holding(others))
+        matrix, lower, upper = rows.matrix[kept], rows.row_lower[kept], rows.row_upper[kept]
+        latest = self._answer(start)
+
+        def room(place: Floats, sign: int, limit: Floats, part: Mask) -> Floats:
+            nonlocal latest
+            latest = latest if (answer := self._answer(place)) is None else answer
+            point = np.array(latest)
+            point[self.columns] = self.low + self.width * place
+            return np.asarray(sign * (matrix @ point - limit)[part])
+
+        is_equation = lower == upper
+        below, above = np.isfinite(lower) & ~is_equation, np.isfinite(upper) & ~is_equation
+        kinds = ("eq", 1, lower, is_equation), ("ineq", 1, lower, below), ("ineq", -1, upper, above)
         limits = [
-            LinearConstraint(
-                matrix[part],
-                (program.row_lower[rows] - base)[part],
-                (program.row_upper[rows] - base)[part],
-            )
-            for part in (is_equality, ~is_equality)
+            {"type": kind, "fun": room, "args": (sign, limit, part)}
+            for kind, sign, limit, part in kinds
             if part.any()
         ]
         options = {
@@ -80,15 +107,23 @@ class _Landscape:
             "ftol": tolerances.DESCENT_GAIN,
             "eps": tolerances.DIFFERENCE_STEP,
         }
-        bounds = [(0, 1)] * len(start)
-        minimize(
-            lambda at: min(self.value(at) / unit, _HIGHEST),
-            start,
-            method="SLSQP",
-            bounds=bounds,
-            constraints=limits,
-            options=options,
-        )
+        stop = self.trials + most_trials
+
+        def relative_value(place: Floats) -> float:
+            if self.trials > stop:
+                raise _OutOfTrials
+            return min(self.value(place) / unit, _HIGHEST)
+
+        with suppress(_OutOfTrials):
+            bounds = [(0, 1)] * len(start)
+            minimize(
+                relative_value,
+                start,
+                method="SLSQP",
+                bounds=bounds,
+                constraints=limits,
+                options=options,
+            )
 
     def polish(self) -> None:
         """Steps along each axis, which get past the kinks that stop a gradient."""
@@ -105,9 +140,13 @@ def search_locally(responder: Responder, point: Floats, columns: Ints, *, thorou
     landscape, count = _Landscape(responder, point, columns), len(columns)
     ideal = (point[columns] - landscape.low) / landscape.width
     others = [np.zeros(count), *np.random.default_rng(0).random((_STARTS - 1, count))]
+    # A step takes a trial for each column, and a descent some steps for each.
+    most_trials = (count + 1) * (8 + 2 * count) * (4 if thorough else 1)
     for start in [ideal, *others] if thorough else [ideal]:
-        landscape.descend(start)
+        landscape.descend(start, most_trials)
+        landscape.offer_best()
         if responder.incumbent.bound >= responder.incumbent.cutoff:
             return
-    landscape.polish()
-    landscape.offer_best()
+    if thorough:
+        landscape.polish()
+        landscape.offer_best()

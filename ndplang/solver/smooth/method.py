@@ -1,5 +1,10 @@
 """The same tree serves followers that the traffic engine answers, and any other smooth follower."""
 
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from ndplang.core.threads import one_thread
@@ -11,23 +16,31 @@ from ndplang.solver.responder import Responder
 from ndplang.solver.smooth.design_tree import DesignTree
 from ndplang.solver.smooth.response import ConvexResponder
 
-_PROVES = (
-    "the optimum if the followers see only integer decisions; otherwise just the ideal's bound"
-)
+if TYPE_CHECKING:
+    from ndplang.solver.wardrop.level import TrafficLevel
+
+_PROVES = "the optimum, though many continuous designs may leave a gap"
+WIDE = 30  # steps in an integer's range, past which cuts over a box beat trying each value
 
 
 @one_thread()
-def _search(responder: Responder) -> None:
-    if len(responder.deciding):
+def _search(responder: Responder, engines: Mapping[int, TrafficLevel]) -> None:
+    program, deciding = responder.program, responder.deciding
+    if not len(deciding):
+        responder.incumbent.prove(responder.evaluate(np.zeros(program.width)))
+    elif (program.integer & (program.upper - program.lower <= WIDE))[deciding].all():
         DesignTree(responder).search()
     else:
-        responder.incumbent.prove(responder.evaluate(np.zeros(responder.program.width)))
+        from ndplang.solver.smooth.spatial_tree import SpatialTree
+
+        SpatialTree(responder, engines).search()
 
 
 def _search_over_traffic(incumbent: Incumbent, solve: Solve) -> None:
     from ndplang.solver.wardrop.response import TrafficResponder  # only traffic pays for the engine
 
-    _search(TrafficResponder(incumbent, solve))
+    responder = TrafficResponder(incumbent, solve)
+    _search(responder, dict(zip(responder.levels, responder.followers, strict=True)))
 
 
 TRAFFIC_FOLLOWER = Method(
@@ -42,5 +55,5 @@ SMOOTH_FOLLOWER = Method(
     _PROVES,
     lambda program: bool(program.curved_followers),
     [SCALING, CONSERVATION],  # scaled first, so that a network's flows share one unit
-    lambda incumbent, solve: _search(ConvexResponder(incumbent, solve)),
+    lambda incumbent, solve: _search(ConvexResponder(incumbent, solve), {}),
 )

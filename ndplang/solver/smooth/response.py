@@ -14,7 +14,7 @@ from ndplang.lp.highs import Ending
 from ndplang.solver.check import Check
 from ndplang.solver.incumbent import Evaluation, Incumbent, Unbounded
 from ndplang.solver.method import Solve
-from ndplang.solver.responder import Responder
+from ndplang.solver.responder import Responder, other_choices
 from ndplang.solver.trip_costs import in_column_units, marginal_costs
 
 
@@ -35,6 +35,16 @@ class ConvexResponder(Responder):
             costs = marginal_costs(program, network.level, point, asked, self.incumbent.clock)
             point[columns] = in_column_units(program, network, costs)
         return point
+
+    def estimate(self, decision: Floats) -> Floats | None:
+        """If the leader has nothing else to choose, any one best response will do."""
+        if self._priced or len(self.helpers) or len(other_choices(self.program, self.levels)):
+            return super().estimate(decision)
+        for follower in self._followers:
+            if (point := follower.solve(decision, self.incumbent.clock).point) is None:
+                return None
+            decision = point
+        return self.curves.settled(decision)
 
     def answer(self, decision: Floats) -> Evaluation:
         point, responses = decision, []

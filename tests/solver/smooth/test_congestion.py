@@ -4,7 +4,6 @@ import pytest
 
 import ndplang
 from tests.support import solvers
-from tests.support.places import SHARED, needs_shared
 
 
 @pytest.mark.parametrize(
@@ -94,14 +93,6 @@ def test_refusals(error, body, message):
     assert message in error(f"upper {{ {body} }}")
 
 
-def test_a_continuous_leader_gets_a_local_optimum_and_a_true_bound(load):
-    result = load(
-        "upper { var x >= 0, <= 9 minimize (x - 4)^2 + y^2 } lower { var y minimize (y - x)^2 }"
-    ).solve()
-    assert (result.status, result.objective) == ("limit", pytest.approx(8, rel=1e-4))
-    assert result.bound <= 8
-
-
 def test_braess():
     free, forced = (
         ndplang.load("braess", params={"force": k}).solve(worst_case=True) for k in (0, 1)
@@ -140,11 +131,3 @@ def test_an_export_is_an_approximation_from_below(ndp):
     assert "approximation" in run.stderr
     assert "approximation" in Path("b.mps").read_text()
     assert 497 < solvers.scip("b.mps") <= 498 + 1e-6
-
-
-@needs_shared
-@pytest.mark.parametrize(("trips", "best_known"), [(5, 199.6253), (10, 522.6439)])
-def test_widening(trips, best_known):
-    result = ndplang.load(SHARED / "models/widening.ndp", params={"trips": trips}).solve()
-    assert (result.status, result.objective) == ("limit", pytest.approx(best_known, rel=1e-3))
-    assert 0.96 * best_known < result.bound < best_known
