@@ -16,6 +16,7 @@ from benchmarks import (
     instances,
     known_optima,
     networks,
+    projects,
     random_bilevel,
     tunisia,
     widening,
@@ -37,13 +38,13 @@ USUAL = {
     "optima": known_optima.solve_all,
     "equilibria": networks.equilibria,
     "ten": networks.ten_projects,
+    "twenty": networks.twenty_projects,
+    "larger": projects.larger_networks,
+    "city": projects.city,
+    "enumeration": projects.against_enumeration,
     "widening": widening.harker_friesz,
 }
-ON_REQUEST = {
-    "tight": tunisia.tight_budgets,
-    "twenty": networks.twenty_projects,
-    "suwansirikul": widening.suwansirikul,
-}
+ON_REQUEST = {"tight": tunisia.tight_budgets, "suwansirikul": widening.suwansirikul}
 PARTS = USUAL | ON_REQUEST
 
 

@@ -1,5 +1,6 @@
 """Equilibria and designs on the public networks."""
 
+import statistics
 import time
 from typing import NamedTuple
 
@@ -48,15 +49,15 @@ def equilibria():
 
 
 def design_rows(projects):
-    """With no table of known values, the first five networks, each at three budgets."""
+    """With no table of known values, the ten networks, each at three budgets."""
     try:
         if projects == 10:
             return known_values("networks/dndp/sf10_enumerated.csv")
-        return known_values("networks/dndp/sf20_best_found.csv")[:15]
+        return known_values("networks/dndp/sf20_best_found.csv")
     except Absent:
         return [
             {"instance": f"SF_DNDP_{projects}_{k}", "budget_pct": share}
-            for k in range(1, 6)
+            for k in range(1, 11)
             for share in (25, 50, 75)
         ]
 
@@ -77,7 +78,7 @@ def designs(rows, column):
             f"gap {result.gap:.4%}, {seconds:.1f} s, {links_built(row, result)}",
             flush=True,
         )
-    print(f"mean {sum(times) / len(times):.2f} s, longest {max(times):.1f} s")
+    print(f"geometric mean {statistics.geometric_mean(times):.2f} s, longest {max(times):.1f} s")
 
 
 def ten_projects():
