@@ -98,6 +98,7 @@ EXACT_RESPONSE = 1e-11  # of a row's terms: the most that a polished response ca
 PLACED = 1e-5  # of a row's terms: a flow that is less well known cannot be said to meet it
 CLOSED = 1e-9  # a cap on a flow that is this small closes its link
 SETTLED = 1e-14  # the relative gap of a routing that answers: flows are exact to about its root
+ROUGHLY_SETTLED = 1e-8  # a relative gap whose error, about 0.1%, tells most designs from the best
 NEARLY_SETTLED = 1e-10  # past this relative gap, routing on cannot raise a design's bound much
 GOOD_FOR_A_CUT = 3e-3  # the relative gap of a system optimum whose prices make a useful cut
 LARGEST_CUT_SLOPE = 1e9  # over the flattest cut's: past this an LP of the cuts says nothing

@@ -96,6 +96,7 @@ class Lagrangian:
         self.can_bound = bool(
             is_suited
             and self.least_weight < tolerances.LARGEST_WEIGHT
+            and cost[priced].any()
             and traffic.rows_hold_only_lanes
             and not part.is_logit.any()
         )

@@ -92,7 +92,13 @@ class Screening:
     def values(self, table: Ints, cutoff: float) -> tuple[Floats, Floats]:
         """An estimate of each design's value, and a bound that passes the cutoff if it well can."""
         estimates, bounds = self._values(self._kernels or self._engines, table, cutoff, 1.0)
-        if len(again := np.flatnonzero((estimates >= cutoff) & (bounds < cutoff))):
+        with np.errstate(invalid="ignore"):
+            is_near = estimates - bounds < _GROWTH * (estimates - cutoff)
+        if len(
+            again := np.flatnonzero(
+                (bounds < cutoff) & (is_near | self.has_kernels) & (estimates >= cutoff)
+            )
+        ):
             estimates[again], finer = self._values(self._engines, table[again], cutoff, _GROWTH**2)
             bounds[again] = np.maximum(bounds[again], finer)
         return estimates, bounds

@@ -186,7 +186,9 @@ class Sifting:
                 continue
             self._rest -= 1
             size = min(len(table), trials.batch * min(_WAVE, 1 + trials.count // trials.batch // 4))
-            wave = np.argpartition(bounds, size - 1)[:size]
+            # Among equal bounds, designs that are next in the list are routed soonest.
+            last = np.partition(bounds, size - 1)[size - 1]
+            wave = np.append(np.flatnonzero(bounds < last), np.flatnonzero(bounds == last))[:size]
             self._settle(table[wave], bounds[wave])
             bounds[wave] = np.inf
 

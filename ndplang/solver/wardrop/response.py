@@ -96,6 +96,14 @@ class TrafficResponder(Responder):
             return None if routing.bound == np.inf else super().estimate(decision)
         return routing.point if self._is_determined else self._best(routing.point, 0.0, None).point
 
+    def rough_bound(self, decision: Floats) -> float:
+        """From a routing that stops short, which is enough to rule most decisions out."""
+        known = self.with_helpers(decision)
+        routing = (
+            known if known.point is None else self._route(known.point, tolerances.ROUGHLY_SETTLED)
+        )
+        return (routing if isinstance(routing, Evaluation) else self._less_error(routing)).bound
+
     def answer(self, decision: Floats) -> Evaluation:
         routing = self._route(decision, tolerances.SETTLED)
         if isinstance(routing, Evaluation):
@@ -137,11 +145,13 @@ class TrafficResponder(Responder):
         objective += 0.0 if self._has_ties else sum(error.objective for error in errors)
         room = abs(outer.matrix) @ columns
 
-        found = self._best(point, 0.0, None)
+        eased = None
         if room.any() or self._has_ties:
-            found = found._replace(
-                bound=self._best(point, room + self.rounding_room(point), errors).bound
-            )
+            eased = self._best(point, room + self.rounding_room(point), errors).bound
+            if eased == np.inf or eased - objective >= self.incumbent.value:
+                return Evaluation(eased if eased == np.inf else eased - objective)
+        found = self._best(point, 0.0, None)
+        found = found if eased is None else found._replace(bound=eased)
         if found.point is not None and self.incumbent.improves(found.point):
             activity = outer.matrix @ found.point
             is_near = excess(activity, outer.row_lower + room, outer.row_upper - room) > 0
