@@ -13,18 +13,18 @@ VALUE_TOLERANCE, BOUND_TOLERANCE = 1e-5, 1e-6
 
 
 # The sizes below which the solver takes a plainer way.
-_SMALL = (
-    "ndplang.solver.wardrop.level.SMALL",
-    "ndplang.solver.projects.sifting.FEW",
-    "ndplang.traffic.series.FEWEST_LINKS",
-)
+_SMALL = {
+    "ndplang.solver.wardrop.level.SMALL": 0,
+    "ndplang.solver.projects.sifting.FEW": 1,
+    "ndplang.traffic.series.FEWEST_LINKS": 0,
+}
 
 
 def disagreements(case, engine=False):
     """A list of (kind, details), empty if ndplang is right. With `engine`, no network is small."""
     with ExitStack() as stack:
-        for name in _SMALL if engine else ():
-            stack.enter_context(patch(name, 0))
+        for name, size in _SMALL.items() if engine else ():
+            stack.enter_context(patch(name, size))
         return solve_and_compare(case)
 
 

@@ -25,6 +25,7 @@ class Designs:
     def __init__(self, program: Program, columns: Ints) -> None:
         self.columns, self.lowest = columns, program.lower[columns]
         self.steps: Ints = (program.upper - program.lower)[columns].astype(np.int8)
+        self.order: Ints = np.arange(len(columns))  # in which the columns are chosen
         self._base = np.where(program.lower == program.upper, program.lower, 0.0)
         self._base[columns] = self.lowest
         is_own = np.isin(np.arange(program.width), columns)
@@ -59,24 +60,24 @@ class Designs:
         lower, box = np.full(len(self.room), -np.inf), (0.0 * self.steps, 1.0 * self.steps)
         return Polyhedron(csr_array(self.rows), lower, self.room, *box, self.steps >= 0)
 
-    def least(self, started: Ints, order: Ints, rows: Floats) -> Floats:
+    def least(self, started: Ints, rows: Floats) -> Floats:
         """The least that each of some rows can be, over all ways to finish each design.
 
         `started` holds the first few columns of `order`.
         """
-        done, rest = order[: started.shape[1]], order[started.shape[1] :]
+        done, rest = self.order[: started.shape[1]], self.order[started.shape[1] :]
         sums: Floats = rows[:, done] @ started.T.astype(float)
         sums += (np.minimum(rows[:, rest], 0) @ self.steps[rest])[:, None]
         return sums
 
     def listing(
-        self, order: Ints, waiting: list[Ints], keep: Callable[[Ints], Ints], clock: Clock
+        self, waiting: list[Ints], keep: Callable[[Ints], Ints], clock: Clock
     ) -> Iterator[Ints]:
         """Tables of whole designs, built a column at a time. `keep` may drop some on the way, and
         `waiting` shows the caller those that are yet to be finished.
         """
         # A row with no negative entry may leave no room for any later column to leave zero.
-        tight = (self.rows >= 0).all(axis=1)
+        order, tight = self.order, (self.rows >= 0).all(axis=1)
         cheapest = np.minimum.accumulate(self.rows[tight][:, order[::-1]], axis=1)[:, ::-1]
         waiting.append(np.zeros((1, 0), dtype=np.int8))
         while waiting:
@@ -100,7 +101,7 @@ class Designs:
                     np.tile(choices.astype(np.int8), len(started)),
                 ]
             )
-            fits = (self.least(longer, order, self.rows) <= self.room[:, None]).all(axis=0)
+            fits = (self.least(longer, self.rows) <= self.room[:, None]).all(axis=0)
             if len(longer := keep(longer[fits])):
                 waiting += np.array_split(longer, longer.size // _PIECE + 1)[::-1]
 
@@ -113,7 +114,7 @@ class Designs:
             effort -= len(started)
             return started if effort >= 0 else started[:0]
 
-        for table in self.listing(np.arange(len(self)), [], counted, clock):
+        for table in self.listing([], counted, clock):
             found.append(table)
             if sum(map(len, found)) > most:
                 return None

@@ -22,11 +22,12 @@ _MOST_AT_ONCE = 32
 
 
 class LocalSearch:
-    """`tried` holds each design's value. `prior` is the slopes to expect."""
+    """`tried` holds each design's value. `prior` is the slopes to expect, and `slopes` the last fit."""
 
-    def __init__(self, designs: Designs, trials: Trials, prior: Floats) -> None:
-        self._designs, self._trials, self.prior = designs, trials, prior
-        self.slopes = prior
+    def __init__(self, designs: Designs, trials: Trials) -> None:
+        self._designs, self._trials = designs, trials
+        self.prior: Floats = np.zeros(len(designs))
+        self.slopes: Floats = self.prior
         self.tried: dict[bytes, float] = {}
         self._turns: dict[bytes, int] = {}  # neighbours tried from each centre
         self._patience = 2 * len(designs)

@@ -9,15 +9,11 @@ rest are settled. So the search is never much slower than settling every design.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, Ints
-from ndplang.core.intervals import Polyhedron
-from ndplang.lp.highs import Ending, Lp
+from ndplang.solver.projects.cuts import Cuts
 from ndplang.solver.projects.designs import Designs
 from ndplang.solver.projects.local_search import LocalSearch
 from ndplang.solver.projects.trials import Trials
@@ -25,14 +21,12 @@ from ndplang.solver.wardrop.response import TrafficResponder
 
 FEW = 100  # designs, which need neither a local search nor a kernel of their own
 _HELD = 1 << 25  # entries of the designs that are sifted together
-_PIECE = 1 << 13  # designs that meet new cuts together
 _ROUNDINGS, _ROUNDED = 4, 16  # rounds of the relaxation, and the designs drawn in each
-_LISTING_CUTS = 64  # the newest, which thin the designs as they are listed
 _WAVE = 16  # tables that are settled between two looks at the bounds, at most
 _CUT_TABLE = 64  # cuts made at once: more would often repeat each other
 _PAYS = 2  # designs that a cut must rule out, since it costs about as much as settling them
 _DRAWN = 8  # designs at random, for each that gets a cut
-_HEURISTIC_SHARE = 0.1  # of the trials, for the local search
+_HEURISTIC_SHARE, _MOST_NEARBY = 0.1, 20_000  # of the trials, for the local search
 
 
 class Sifting:
@@ -41,14 +35,12 @@ class Sifting:
         self._designs = designs = Designs(responder.program, responder.deciding)
         self._few = designs.all_of_them(FEW, self._clock)
         self._trials = Trials(responder, designs, is_long=self._few is None)
-        self._cuts: Floats = np.zeros((0, len(designs) + 1))
+        self._cuts = Cuts(designs, self._clock)
         self._random = np.random.default_rng(0)
         self._floor = np.inf  # the least bound of the designs that cuts have ruled out
         self._rest = self._pause = 0  # waves that go without cuts: now, and after the next failure
         self._cut_at(designs.steps[None])
-        prior = self._cuts[0, :-1] if len(self._cuts) else np.zeros(len(designs))
-        self._nearby = LocalSearch(designs, self._trials, prior)
-        self._order = np.arange(len(designs))  # of the columns, the weightiest first
+        self._nearby = LocalSearch(designs, self._trials)
 
     def search(self) -> None:
         if self._few is not None:
@@ -57,59 +49,31 @@ class Sifting:
             self._start()
             waiting: list[Ints] = []
             for table in self._tables(waiting):
-                self._sift(
-                    table, min((self._bounds(each).min() for each in waiting), default=np.inf)
-                )
+                elsewhere = (self._cuts.bounds(each).min() for each in waiting)
+                self._sift(table, min(elsewhere, default=np.inf))
         self.incumbent.prove(min(self._floor, self._trials.floor))
 
     def _start(self) -> None:
         designs, nearby = self._designs, self._nearby
         nearby.visit(0 * designs.steps[None])
         for _ in range(_ROUNDINGS if len(self._cuts) else 0):
-            if (point := self._relaxation()) is None:
+            if (point := self._cuts.relaxation()) is None:
                 break
+            self.incumbent.prove(self._cuts.bounds(np.zeros((1, 0), dtype=np.int8))[0])
             count = min(_ROUNDED, self._trials.batch)
             drawn = np.floor(point + self._random.random((count, len(point))))
             self._cut_at(np.unique(drawn.clip(0, designs.steps).astype(np.int8), axis=0))
-        slopes = np.median(self._cuts[:, :-1], axis=0) if len(self._cuts) else 0.0 * designs.steps
-        nearby.prior = slopes
-        nearby.visit(nearby.optimum(slopes))
+        nearby.prior = self._cuts.usual_slopes
+        nearby.visit(nearby.optimum(nearby.prior))
         nearby.descend()
-        self._order = np.argsort(-np.abs(nearby.slopes), kind="stable")
-
-    def _relaxation(self) -> Floats | None:
-        """The fractional design whose highest cut is least. That height bounds every design."""
-        designs, cuts = self._designs, self._cuts
-        unit = np.abs(cuts[:, :-1]).max(axis=1).min() or 1.0
-        shift = cuts[:, -1].max()
-        matrix = np.block(
-            [
-                [designs.rows, np.zeros((len(designs.room), 1))],
-                [cuts[:, :-1] / unit, -np.ones((len(cuts), 1))],
-            ]
-        )
-        upper = np.append(designs.room, (shift - cuts[:, -1]) / unit)
-        box = np.append(0.0 * designs.steps, -np.inf), np.append(designs.steps, np.inf)
-        if np.abs(matrix).max() > tolerances.LARGEST_CUT_SLOPE:
-            return None
-        rows = Polyhedron(csr_array(matrix), np.full(len(upper), -np.inf), upper, *box, box[0] > 0)
-        lp = Lp(rows, np.append(np.zeros(len(designs)), 1.0), self._clock)
-        if lp.solve() is not Ending.OPTIMAL:
-            return None
-        # Any mixture of the cuts and rows is a cut, so this one needs no trust in the LP.
-        prices, shares = np.split(np.maximum(-lp.duals[lp.width :], 0), [len(designs.room)])
-        if shares.sum() > 0:
-            rows_cut = unit * prices @ np.column_stack([designs.rows, -designs.room])
-            self._cuts = np.vstack([cuts, (shares @ cuts + rows_cut) / shares.sum()])
-            self.incumbent.prove(self._bounds(np.zeros((1, 0), dtype=np.int8))[0])
-        return lp.point[:-1]
+        designs.order = np.argsort(-np.abs(nearby.slopes), kind="stable")
 
     def _tables(self, waiting: list[Ints]) -> Iterator[Ints]:
         def keep(started: Ints) -> Ints:
-            return started[self._alive(self._bounds(started))]
+            return started[self._alive(self._cuts.bounds(started))]
 
         held: list[Ints] = []
-        for table in self._designs.listing(self._order, waiting, keep, self._clock):
+        for table in self._designs.listing(waiting, keep, self._clock):
             held.append(table)
             if sum(each.size for each in held) > _HELD:
                 yield np.concatenate(held)
@@ -117,70 +81,37 @@ class Sifting:
         if held:
             yield np.concatenate(held)
 
-    def _bounds(self, started: Ints) -> Floats:
-        """For designs of which only the first columns in the order are chosen."""
-        cuts = self._cuts
-        least = self._designs.least(started, self._order, cuts[:, :-1])
-        least += cuts[:, -1:]
-        return np.asarray(least.max(axis=0, initial=-np.inf))
-
-    def _raise(
-        self, bounds: Floats, table: Ints, cuts: Floats, *, everywhere: bool = False
-    ) -> None:
-        """Designs are listed in order, so those of one piece share their weightiest columns. Most
-        cuts cannot reach the cutoff there, and are passed over.
-        """
-        slopes, constants, cutoff = cuts[:, :-1], cuts[:, -1:], self.incumbent.cutoff
-
-        def raise_piece(start: int) -> None:
-            piece, own = table[start : start + _PIECE], bounds[start : start + _PIECE]
-            is_shared = np.logical_and.accumulate((piece[0] == piece[-1])[self._order])
-            lowest = self._designs.least(piece[:1, self._order[is_shared]], self._order, -slopes)
-            if (useful := (constants - lowest >= cutoff).ravel() | everywhere).any():
-                heights = slopes[useful] @ piece.T.astype(float)
-                heights += constants[useful]
-                np.maximum(own, heights.max(axis=0), out=own)
-
-        with ThreadPoolExecutor(self._clock.threads) as pool:
-            starts = range(0, len(table), _PIECE)
-            list(
-                (pool.map if min(len(starts), self._clock.threads) > 1 else map)(
-                    raise_piece, starts
-                )
-            )
-
     def _alive(self, bounds: Floats) -> Ints:
         alive = bounds < self.incumbent.cutoff
         self._floor = min(self._floor, bounds[~alive].min(initial=np.inf))
         return np.flatnonzero(alive)
 
     def _cut_at(self, table: Ints) -> Floats:
-        cuts = self._trials.cuts(table) if self._trials.can_cut else self._cuts[:0]
-        self._cuts = np.vstack([self._cuts, cuts])[-_LISTING_CUTS:]
+        cuts = self._trials.cuts(table) if self._trials.can_cut else self._cuts.pool[:0]
+        self._cuts.add(cuts)
         return cuts
 
     def _in_line(self, table: Ints) -> Ints:
         """An order in which neighbours differ little, since each routing starts from the last."""
-        return np.lexsort([np.arange(len(table)), *table[:, self._order[::-1]].T])
+        return np.lexsort([np.arange(len(table)), *table[:, self._designs.order[::-1]].T])
 
     def _to_cut_at(self, table: Ints, count: int) -> Ints:
         """A cut holds up best where projects are dropped, so it is made where many are built."""
-        drawn = table[
-            self._random.choice(len(table), min(len(table), _DRAWN * count), replace=False)
-        ]
-        helps = np.sign(self._cuts[:, :-1].sum(axis=0))
+        chosen = self._random.choice(len(table), min(len(table), _DRAWN * count), replace=False)
+        drawn, helps = table[chosen], np.sign(self._cuts.usual_slopes)
         drawn = drawn[np.argsort(drawn @ helps, kind="stable")[:count]]
         return drawn[self._in_line(drawn)]
 
     def _sift(self, table: Ints, elsewhere: float) -> None:
         trials, bounds = self._trials, np.full(len(table), self.incumbent.bound)
-        self._raise(bounds, table, self._cuts, everywhere=True)
+        self._cuts.lift(bounds, table, self._cuts.pool, -np.inf)
         while len(alive := self._alive(bounds)):
             table, bounds = table.take(alive, axis=0), bounds[alive]
             self.incumbent.prove(min(bounds.min(), elsewhere, self._floor, trials.floor))
             if self._rest <= 0 and trials.can_cut and self.incumbent.point is not None:
                 count = min(_CUT_TABLE, trials.batch, len(table))
-                self._raise(bounds, table, self._cut_at(self._to_cut_at(table, count)))
+                cuts = self._cut_at(self._to_cut_at(table, count))
+                self._cuts.lift(bounds, table, cuts, self.incumbent.cutoff)
                 has_paid = np.count_nonzero(bounds >= self.incumbent.cutoff) >= _PAYS * count
                 self._rest = self._pause = 0 if has_paid else 2 * self._pause + 1
                 continue
@@ -202,5 +133,7 @@ class Sifting:
                 if self._few is None and self.incumbent.value < best:
                     nearby.tried[bytes(part[values.argmin()])] = values.min()
                     nearby.descend()
-        if self._few is None and len(nearby.tried) < min(_HEURISTIC_SHARE * trials.count, 20_000):
+        if self._few is None and len(nearby.tried) < min(
+            _HEURISTIC_SHARE * trials.count, _MOST_NEARBY
+        ):
             nearby.step()

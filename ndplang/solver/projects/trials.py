@@ -47,7 +47,6 @@ class Trials:
         ):
             values, bounds = screening.values(table, incumbent.cutoff)
         for k in np.argsort(values, kind="stable").tolist():
-            # Having come this far, it costs little to tell the best design from one within the gap.
             if values[k] == -np.inf and incumbent.point is not None and self._rough.allows_a_try():
                 rough = self._responder.rough_bound(self._designs.point(table[k]))
                 if rough >= incumbent.value:
@@ -55,6 +54,7 @@ class Trials:
                     self._rough.earn(2)
             elif values[k] > -np.inf and bounds[k] >= incumbent.cutoff:
                 self._effort.earn(2 / len(table))
+            # Having come this far, it costs little to tell the best design from one within the gap.
             if bounds[k] < incumbent.cutoff or values[k] < incumbent.value - incumbent.error:
                 found = self._responder.evaluate(self._designs.point(table[k]))
                 values[k] = found if found > -np.inf else np.inf

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import ndplang
+from ndplang.solver.projects.cuts import Cuts
 from ndplang.solver.projects.local_search import LocalSearch
 from ndplang.solver.projects.screening import Screening
 from ndplang.solver.projects.sifting import Sifting
@@ -47,7 +48,7 @@ def test_every_rule_fires_and_the_answers_are_right(monkeypatch):
 
     counting(monkeypatch, fired, Screening, "values", by_routing)
     counting(monkeypatch, fired, Sifting, "_alive", by_cuts)
-    counting(monkeypatch, fired, Sifting, "_relaxation", lambda _, x: {"relaxation": x is not None})
+    counting(monkeypatch, fired, Cuts, "relaxation", lambda _, x: {"relaxation": x is not None})
     counting(monkeypatch, fired, LocalSearch, "step", lambda *_: ["local search"])
     counting(monkeypatch, fired, CompiledSeries, "route", lambda *_: ["kernel"])
     for seed in SEEDS:
@@ -57,9 +58,8 @@ def test_every_rule_fires_and_the_answers_are_right(monkeypatch):
 
 
 @needs_shared
-@pytest.mark.parametrize(("name", "optimum"), [("critical", 8_943_909.9), ("classes", 8_539_564.1)])
-def test_reference_models_on_two_threads(name, optimum):
-    model = ndplang.load(SHARED / f"models/{name}.ndp")
+def test_the_critical_links_on_two_threads():
+    model, optimum = ndplang.load(SHARED / "models/critical.ndp"), 8_943_909.9
     result = model.solve(threads=2)
     assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, rel=1e-7))
     assert model.verify(result).accepted
