@@ -33,6 +33,8 @@ def has_a_full_test(network: Network) -> bool:
 def routing_fault(network: Network, atoms: Floats, tolerance: float) -> str | None:
     totals, volumes = atoms[network.totals], network.volumes.at(atoms)
     allowed = tolerance * max(np.abs(totals).sum(), volumes.sum())
+    # A demand that has fallen to nothing may keep a variable's rounding error.
+    allowed += tolerances.LP * tolerances.SMALLEST_SIZE * np.abs(network.volumes.weights).sum()
     if has_a_full_test(network):
         misses = np.abs(nearest_routing(network, totals, volumes)[0] - totals)
         if misses.sum() <= allowed:

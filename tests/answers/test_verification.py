@@ -125,3 +125,11 @@ def test_unreadable_solutions(content, message):
     Path("s.sol").write_text(content)
     with pytest.raises(ndplang.DataError, match=message):
         ndplang.load("textbook").verify("s.sol")
+
+
+@pytest.mark.parametrize(("trips", "is_accepted"), [(8e-13, True), (1e-4, False)])
+def test_a_demand_of_rounding_error_needs_no_flow(load, trips, is_accepted):
+    model = load("""upper { var q >= 0, <= 5
+        flow x[a in 1..1] { link 1 -> 2 demand 1 -> 2: q } minimize x[1] }""")
+    Path("plan.sol").write_text(f"q {trips}\nx[1] 0\n")
+    assert model.verify("plan.sol").accepted == is_accepted
