@@ -121,6 +121,11 @@ class _Model:
             matrix.data,
             np.append(rows.integer & integer, False).astype(np.int32),
         )
+        self._accept(status)
+
+    @staticmethod
+    def _accept(status: object) -> None:
+        """Of a call that gives HiGHS new numbers."""
         if status == highspy.HighsStatus.kError:
             raise _out_of_range()
 
@@ -218,8 +223,7 @@ class Lp(_Model):
         lower, upper = np.full(matrix.shape[0], lower), np.full(matrix.shape[0], upper)
         starts, columns = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
         parts = len(lower), lower, upper, matrix.nnz, starts, columns, matrix.data
-        if self._highs.addRows(*parts) == highspy.HighsStatus.kError:
-            raise _out_of_range()
+        self._accept(self._highs.addRows(*parts))
         self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
         self.height, self._is_solved = self.height + len(lower), False
 

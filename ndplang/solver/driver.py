@@ -22,6 +22,7 @@ from ndplang.solver.incumbent import Evaluation, Incumbent, Unbounded
 from ndplang.solver.integer_follower.method import INTEGER_FOLLOWER
 from ndplang.solver.interdiction.method import INTERDICTION
 from ndplang.solver.method import Method
+from ndplang.solver.prices.method import PRICES
 from ndplang.solver.projects.method import PROJECTS
 from ndplang.solver.refusals import require_solvable
 from ndplang.solver.single_level.method import SINGLE_LEVEL
@@ -41,6 +42,7 @@ METHODS = [
     SMOOTH_FOLLOWER,
     INTERDICTION,
     INTEGER_FOLLOWER,
+    PRICES,
     COMPLEMENTARITY,
 ]
 

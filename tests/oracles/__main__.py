@@ -6,12 +6,13 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
-from tests.oracles import cases, plans, projects, rewards
+from tests.oracles import cases, overloads, plans, projects, rewards
 from tests.oracles.judging import disagreements
 
 FAMILIES = {name: partial(kind.case, name) for kind in (cases, plans) for name in kind.FAMILIES}
 FAMILIES |= {"projects": projects.case, "rewards": rewards.case}
 FAMILIES["widening"] = partial(cases.case, "widening")
+FAMILIES |= {"overloads": overloads.case}
 
 
 def case(family, seed):

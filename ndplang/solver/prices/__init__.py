@@ -1,0 +1,1 @@
+"""Linear followers whose prices are bounded: strong duality, and spatial branching."""
