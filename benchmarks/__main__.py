@@ -13,8 +13,10 @@ from benchmarks import (
     assignment,
     compiling,
     equilibrium,
+    finite_leaders,
     instances,
     known_optima,
+    milps,
     networks,
     projects,
     random_bilevel,
@@ -36,6 +38,9 @@ USUAL = {
     "variants": tunisia.variants,
     "roads": tunisia.roads,
     "optima": known_optima.solve_all,
+    "closures": finite_leaders.closures,
+    "harder": finite_leaders.against_mibs,
+    "milps": milps.against_highs,
     "equilibria": networks.equilibria,
     "ten": networks.ten_projects,
     "twenty": networks.twenty_projects,
@@ -56,6 +61,7 @@ def main():
     )
     parser.add_argument("parts", nargs="*", default=list(USUAL), metavar="PART")
     parser.add_argument("--instances", type=Path, metavar="FOLDER", help="the public instances")
+    parser.add_argument("--mibs", type=Path, metavar="PROGRAM", help="MibS, for `harder`")
     parser.add_argument(
         "--quick", action="store_true", help="give `against` three minutes, not nine"
     )
@@ -64,6 +70,10 @@ def main():
         if not Path(folder).is_dir():
             parser.error(f"there is no folder {folder}")
         os.environ[instances.VARIABLE] = str(Path(folder).resolve())
+    if arguments.mibs:
+        if not os.access(arguments.mibs, os.X_OK):
+            parser.error(f"there is no program {arguments.mibs}")
+        os.environ[finite_leaders.MIBS] = str(arguments.mibs.resolve())
     parts, words = [], iter(arguments.parts)
     for name in words:
         if name == "against":

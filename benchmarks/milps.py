@@ -1,6 +1,10 @@
-"""Seeded MILPs of several kinds, as .ndp text. Some have large coefficients, or a lazy big M."""
+"""Plain MILPs of several kinds, against highspy alone. Some have large entries, or a careless big M."""
 
 from random import Random
+
+import ndplang
+from benchmarks.instances import public
+from benchmarks.measure import Absent, solve
 
 
 def _model(variables, objective, rows):
@@ -106,3 +110,21 @@ KINDS = {
     "job shop, M = 1e6": lambda: job_shop(10**6),
     "covering": covering,
 }
+
+
+def _compare(name, path):
+    ours, theirs = solve("ndplang", path), solve("highs", path)
+    print(
+        f"{name:26} ndplang {ours}, highspy {theirs}: {ours.seconds / theirs.seconds:.1f}x as long"
+    )
+    assert ours.agrees_with(theirs)
+
+
+def against_highs():
+    for name, text in KINDS.items():
+        ndplang.loads(text()).write("milp.mps")
+        _compare(name, "milp.mps")
+    try:
+        _compare("retail3", public("bilevel/harder/retail3.mps"))
+    except Absent as reason:
+        print(f"retail3: skipped, since {reason}")

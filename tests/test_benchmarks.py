@@ -29,7 +29,7 @@ def test_the_generators_give_the_reference_instances():
 
 
 def test_a_part_without_its_data_is_skipped():
-    parts = ["equilibrium", "equilibria", "ten", "twenty", "widening"]
+    parts = ["equilibrium", "equilibria", "ten", "twenty", "widening", "closures", "harder"]
     run = subprocess.run(
         [sys.executable, "-m", "benchmarks", *parts, "--instances", "."],
         capture_output=True,
