@@ -161,10 +161,15 @@ class Lp(_Model):
         self._is_solved = False
         self._is_timed = np.isfinite(self.clock.remaining)
         self._set(presolve="off")  # on route flows it takes six times as long as the solve
-        sizes = np.abs(rows.matrix.data)
-        if 0 < len(sizes) < _SMALL and sizes.max() <= _WELL_SCALED * sizes.min():
-            self._set(simplex_scale_strategy=0, simplex_dual_edge_weight_strategy=_DEVEX)
+        if rows.matrix.nnz < _SMALL:
+            self.tune_for(rows.matrix.data)
         self._watch_if_large()
+
+    def tune_for(self, entries: Floats) -> None:
+        """For an LP that stays small, and has no entries but these."""
+        sizes = np.abs(entries)
+        if len(sizes) and sizes.max() <= _WELL_SCALED * sizes.min():
+            self._set(simplex_scale_strategy=0, simplex_dual_edge_weight_strategy=_DEVEX)
 
     def _watch_if_large(self) -> None:
         if self._highs.getNumNz() >= _WORTH_WATCHING:
@@ -221,8 +226,19 @@ class Lp(_Model):
 
     def add_rows(self, matrix: Matrix, lower: Floats | float, upper: Floats | float) -> None:
         lower, upper = np.full(matrix.shape[0], lower), np.full(matrix.shape[0], upper)
-        starts, columns = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
-        parts = len(lower), lower, upper, matrix.nnz, starts, columns, matrix.data
+        self._add_rows(matrix.indptr, matrix.indices, matrix.data, lower, upper)
+
+    def add_dense_rows(self, matrix: Floats, lower: Floats, upper: Floats) -> None:
+        """For a few rows at a time, where making a sparse matrix would cost more than a re-solve."""
+        rows, columns = matrix.nonzero()
+        starts = rows.searchsorted(np.arange(len(matrix) + 1))
+        self._add_rows(starts, columns, matrix[rows, columns], lower, upper)
+
+    def _add_rows(
+        self, starts: Ints, columns: Ints, data: Floats, lower: Floats, upper: Floats
+    ) -> None:
+        starts, columns = starts.astype(np.int32), columns.astype(np.int32)
+        parts = len(lower), lower, upper, len(data), starts, columns, data
         self._accept(self._highs.addRows(*parts))
         self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
         self.height, self._is_solved = self.height + len(lower), False

@@ -31,11 +31,11 @@ def _search(incumbent: Incumbent, solve: Solve) -> None:
     if incumbent.closed:
         return
     tree, integers = ComplementarityTree(incumbent, program, faces), program.integer.sum()
+    race = Race(incumbent, solve)
     if program.curves or not integers:
-        tree.search()
+        race.run(tree.search)
         return
     # HiGHS's cuts and heuristics cost too much for easy models, but pay on hard integer ones.
-    race = Race(incumbent)
     if integers < _MANY_INTEGERS and race.run(tree.search, _FIRST_NODES):
         return
     ideal = None

@@ -15,7 +15,8 @@ from ndplang.solver.integer_follower.tree import ResponseTree
 from ndplang.solver.method import Method, Solve
 from ndplang.solver.plans.race import Race
 
-_FIRST_NODES = 300
+# Before HiGHS is asked for the ideal. Its first node takes longer, the more entries there are.
+_FIRST_NODES, _ENTRIES_PER_NODE = 200, 10
 
 
 @one_thread()
@@ -30,10 +31,10 @@ def _search(incumbent: Incumbent, solve: Solve) -> None:
     if incumbent.has_an_unbounded_follower():
         incumbent.prove(np.inf)
         return
-    race = Race(incumbent)
+    race = Race(incumbent, solve)
     tree = ResponseTree(incumbent, race.pools, find_ray)
     # HiGHS's cuts and heuristics cost too much for easy models, but pay on hard ones.
-    if race.run(tree.search, _FIRST_NODES):
+    if race.run(tree.search, _FIRST_NODES + incumbent.program.matrix.nnz / _ENTRIES_PER_NODE):
         return
     if not incumbent.program.curves:
         ideal = None

@@ -25,15 +25,18 @@ from scipy.sparse import csr_array
 
 from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, Ints, Matrix, scaled, shifted
+from ndplang.core.intervals import Polyhedron
 from ndplang.core.names import Family, Names
 from ndplang.core.program import LEADER, Program
 from ndplang.lp.highs import Ending
+from ndplang.lp.lazy_rows import LazyLp, is_dense
 from ndplang.lp.milp import Milp
 from ndplang.lp.steps import step_of
 from ndplang.solver.branch_and_bound import Change, Node
 from ndplang.solver.check import Follower
 from ndplang.solver.complementarity.tree import FEASIBILITY_NODES, ComplementarityTree
 from ndplang.solver.incumbent import Incumbent, Unbounded
+from ndplang.solver.integer_follower.rises import least_rises
 from ndplang.solver.response_pool import ResponsePool
 
 _LIMITS = ("lower", "upper", "row_lower", "row_upper")
@@ -71,6 +74,10 @@ class ResponseTree(ComplementarityTree):
         super().__init__(incumbent, single, None)
         self._pools = dict(zip(program.followers, pools, strict=True))
         self._find_ray = find_ray
+        self._is_plain = program.followers == levels and not program.curves
+        if self._is_plain and is_dense(single.matrix):
+            rows = Polyhedron.of(single).within(self.lp.lower, self.lp.upper)
+            self.lp = LazyLp(rows, program.cost, incumbent.clock)
 
     def _add_linking_rows(self, single: Program, program: Program, follower: Follower) -> Program:
         moves = (program.level == LEADER) & (program.lower < program.upper)
@@ -124,12 +131,12 @@ class ResponseTree(ComplementarityTree):
                 return None
             if follower.gain(self.incumbent.scale, point, response) > tolerances.RESPONSE_GAIN:
                 self.offer_responses(values)
-                return self._split_on(node, links, point, response)
+                return self._split_on(node, links, point, response, is_solved=self._is_plain)
         self.incumbent.offer(point)
         return None
 
     def _split_on(
-        self, node: Node, links: _Links, point: Floats, response: Floats
+        self, node: Node, links: _Links, point: Floats, response: Floats, *, is_solved: bool = False
     ) -> list[Node] | None:
         """Split the node around the box of leader's parts in which a response stays feasible.
 
@@ -149,20 +156,41 @@ class ResponseTree(ComplementarityTree):
         lows = np.append(here + np.minimum(down, 0), point[links.columns])
         highs = np.append(here + np.maximum(up, 0), point[links.columns])
 
+        bounds = np.full((2, len(positions)), node.bound)
+        if is_solved and len(links.rows):
+            bounds = np.maximum(bounds, self._outer_bounds(links, lows, highs))
+        is_open = np.array([lows > lp.lower[positions], highs < lp.upper[positions]])
+        cap, best = links.first_row + len(links.rows), float(follower.cost @ response)
+        if not is_open.any() and best >= lp.upper[cap]:
+            return None
         inside: list[Change] = []
         children = []
-        for position, low, high in zip(positions.tolist(), lows, highs, strict=True):
-            if low > lp.lower[position]:
-                children.append(self.child(node, *inside, (position, -np.inf, low - 1)))
-            if high < lp.upper[position]:
-                children.append(self.child(node, *inside, (position, high + 1, np.inf)))
-            if low > lp.lower[position] or high < lp.upper[position]:
-                inside.append((position, low, high))
-        cap, best = links.first_row + len(links.rows), float(follower.cost @ response)
-        if not children and best >= lp.upper[cap]:
-            return None
+        for k in np.flatnonzero(is_open.any(axis=0)).tolist():
+            position = int(positions[k])
+            for way, limits in enumerate([(-np.inf, lows[k] - 1), (highs[k] + 1, np.inf)]):
+                if is_open[way, k] and bounds[way, k] >= self.incumbent.cutoff:
+                    self.close(bounds[way, k])
+                elif is_open[way, k]:
+                    child = self.child(node, *inside, (position, *limits))
+                    children.append(child._replace(bound=bounds[way, k]))
+            inside.append((position, lows[k], highs[k]))
         children.insert(0, self.child(node, *inside, (cap, -np.inf, best)))
         return self.unless_endless(node, children, links.deciding)
+
+    def _outer_bounds(self, links: _Links, lows: Floats, highs: Floats) -> Floats:
+        """For going under each of the leader's parts' ranges, and over, straight after a node's solve."""
+        count, columns = len(links.rows), np.unique(links.parts.indices)
+        weights, targets = (
+            links.parts.toarray()[:, columns],
+            np.array([1 - lows, highs + 1])[:, :count],
+        )
+        ways, rows = np.isfinite(targets).nonzero()
+        bounds = np.full((2, len(lows)), -np.inf)
+        rises = least_rises(
+            self.lp, columns, (2 * ways - 1)[:, None] * weights[rows], targets[ways, rows]
+        )
+        bounds[ways, rows] = self.lp.objective + rises
+        return bounds
 
     def settle_unbounded(self, node: Node, values: Floats, ray: Floats) -> list[Node] | None:
         point = self._whole(values)

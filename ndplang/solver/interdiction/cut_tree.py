@@ -135,7 +135,7 @@ class CutTree(BranchAndBound):
         return np.reshape(cuts, (-1, self.lp.width))
 
     def _add(self, cuts: Floats) -> None:
-        self.lp.add_rows(csr_array(cuts), 0.0, np.inf)
+        self.lp.add_dense_rows(cuts, np.zeros(len(cuts)), np.full(len(cuts), np.inf))
 
     def _deepest(self, cuts: Floats, point: Floats, share: float) -> Floats:
         misses = cuts @ point

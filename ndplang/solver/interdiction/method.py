@@ -58,7 +58,7 @@ def _search(incumbent: Incumbent, solve: Solve) -> None:
     if incumbent.has_an_unbounded_follower():
         incumbent.prove(np.inf)
         return
-    race = Race(incumbent, is_sharp=True)
+    race = Race(incumbent, solve, is_sharp=True)
     plans = race.plans
     if plans and plans.ways is not None and plans.trials.weights is not None:
         tree = _sharpest_tree(plans)

@@ -41,7 +41,7 @@ class Enumeration:
         self._open: list[tuple[Departures | None, range]] = [(None, range(1))]
         self.closed_bound = np.inf
         self._effort = EffortBudget(_FIRST_TRIES, _MOST_TRIES)
-        self._nodes = self._steps = 0
+        self._nodes = self.steps = 0
 
     @property
     def is_over(self) -> bool:
@@ -55,7 +55,7 @@ class Enumeration:
             while not self.is_over and clock.steps - start < steps:
                 self.step()
         finally:
-            self._steps += clock.steps - start
+            self.steps += clock.steps - start
         self._incumbent.prove(min(self.open_bound, self.closed_bound))
 
     def finish(self) -> None:
@@ -113,7 +113,7 @@ class Enumeration:
         return columns[np.argsort(-np.abs(moves[columns]), kind="stable")]
 
     @cached_property
-    def _size(self) -> float:
+    def size(self) -> float:
         """An estimate of all the nodes, from a random sample at each depth (Knuth's method)."""
         random, drawn, count, total = Random(0), [self._space.box], 1.0, 0.0
         for _ in range(_SAMPLED_DEPTH):
@@ -138,7 +138,7 @@ class Enumeration:
     @property
     def steps_left(self) -> float:
         """An estimate, which is infinite if trying them all is out of reach."""
-        if self._size > _HOPELESS_NODES:
+        if self.size > _HOPELESS_NODES:
             return np.inf
-        left = max(self._size - self._nodes, self._nodes / 4)
-        return left * (self._steps + 2) / (self._nodes + 1)
+        left = max(self.size - self._nodes, self._nodes / 4)
+        return left * (self.steps + 2) / (self._nodes + 1)

@@ -29,13 +29,13 @@ class Neighbours:
         """Go on for some of the clock's steps, or until no neighbour is left."""
         incumbent, trials = self._incumbent, self._trials
         last = incumbent.clock.steps + steps
-        if self._plans is None:
+        if self._plans is None and steps > 0:
             bound, relaxed = trials.relaxed(self._space.box)
             incumbent.prove(bound)
             self._plans = self._walk(
                 [] if relaxed is None else [relaxed.round(), np.floor(relaxed)]
             )
-        while incumbent.clock.steps < last and not incumbent.closed:
+        while self._plans and incumbent.clock.steps < last and not incumbent.closed:
             if (plan := next(self._plans)) is None:
                 return
             incumbent.clock.tick()

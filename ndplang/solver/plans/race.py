@@ -14,6 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from ndplang.solver.incumbent import Incumbent
+from ndplang.solver.method import Solve
 from ndplang.solver.plans.enumeration import Enumeration
 from ndplang.solver.plans.neighbours import Neighbours
 from ndplang.solver.plans.space import PlanSpace
@@ -22,30 +23,30 @@ from ndplang.solver.plans.trial import Trials
 from ndplang.solver.response_pool import ResponsePool
 
 _FIRST_NODES, _GROWTH = 30, 1.4  # of the tree's turns
-_SHARE = 0.1  # of the tree's steps, for each of the other two
-_INTERDICTION_WEIGHT = 20  # of enumeration's share, against a general tree, whose steps cost more
-_OVERRUN = 4  # times its share, at which a search is stopped in the middle of a plan
+_SMALL_SHARE = 0.1  # of the tree's steps, for each of the other two
+_INTERDICTION_SHARE = 3.0  # against a general tree, whose steps cost more and prove less
+_OVERRUN = 2.0  # of the tree's steps, for finishing a plan
 _PATIENCE = 0.4  # of enumeration's steps, for the tree
 
 
 class Plans:
     """The searches that only try plans."""
 
-    def __init__(self, incumbent: Incumbent, space: PlanSpace, pools: list[ResponsePool]) -> None:
-        self.space, self.trials = space, Trials(incumbent, space.columns, pools)
-        self.ways = restricting_ways(incumbent.program, space.columns, space.box)
+    def __init__(self, space: PlanSpace, trials: Trials) -> None:
+        self.space, self.trials = space, trials
+        self.ways = restricting_ways(trials.incumbent.program, space.columns, space.box)
         self.enumeration = Enumeration(space, self.trials, self.ways)
         self.rest = space.box.lower if self.ways is None else space.box.corner(-self.ways)
         self.neighbours = Neighbours(space, self.trials, self.rest)
 
 
 class Race:
-    def __init__(self, incumbent: Incumbent, *, is_sharp: bool = False) -> None:
+    def __init__(self, incumbent: Incumbent, solve: Solve, *, is_sharp: bool = False) -> None:
         """`is_sharp` says that the tree is made for interdictions. Others seldom do well on them."""
-        self._is_sharp = is_sharp
+        self._solve, self._is_sharp = solve, is_sharp
         self._incumbent, self._turn = incumbent, float(_FIRST_NODES)
         self._start, self._own_steps = incumbent.clock.steps, 0
-        self._lead = 0.0  # the steps that the plans' searches have had beyond their share
+        self._nearby_steps = 0
 
     @cached_property
     def pools(self) -> list[ResponsePool]:
@@ -58,7 +59,8 @@ class Race:
         program = self._incumbent.program
         if (finite := finite_plans(program)) is None:
             return None
-        return Plans(self._incumbent, PlanSpace(program, *finite), self.pools)
+        trials = Trials(self._incumbent, self._solve, finite[0], self.pools)
+        return Plans(PlanSpace(program, *finite), trials)
 
     @property
     def _tree_steps(self) -> int:
@@ -91,15 +93,22 @@ class Race:
 
     def _take_a_turn(self, plans: Plans) -> None:
         clock, enumeration, tree_steps = self._incumbent.clock, plans.enumeration, self._tree_steps
-        start, share = clock.steps, _SHARE * tree_steps - self._lead
-        weight = 1 if plans.ways is None or self._is_sharp else _INTERDICTION_WEIGHT
-        if share > 0:
-            with clock.allowing(_OVERRUN * share):
-                plans.neighbours.search(share)
-            if enumeration.steps_left < np.inf:
-                with clock.allowing(_OVERRUN * weight * share):
-                    enumeration.search(weight * share)
-            self._lead += max(share, (clock.steps - start) / (1 + weight))
-        if _PATIENCE * enumeration.steps_left <= tree_steps:
-            enumeration.search(2 * enumeration.steps_left)
+        start = clock.steps
+        # One plan can be a hard MILP, so a turn is cut short once it has outlasted the tree.
+        with clock.allowing(_OVERRUN * tree_steps):
+            plans.neighbours.search(_SMALL_SHARE * tree_steps - self._nearby_steps)
+        self._nearby_steps += clock.steps - start
+        if not self._incumbent.closed and enumeration.steps_left < np.inf:
+            share = self._share(plans)
+            with clock.allowing((share + _OVERRUN) * tree_steps):
+                enumeration.search(share * tree_steps - enumeration.steps)
+            if _PATIENCE * enumeration.steps_left <= tree_steps:
+                enumeration.search(2 * enumeration.steps_left)
         self._own_steps += clock.steps - start
+
+    def _share(self, plans: Plans) -> float:
+        """Enumeration's steps for each of the tree's."""
+        if plans.ways is not None and not self._is_sharp:
+            return _INTERDICTION_SHARE
+        # The first plans may cost far more than the rest, so where there are few, no estimate is trusted.
+        return 1.0 if plans.enumeration.size <= self._tree_steps else _SMALL_SHARE

@@ -37,7 +37,7 @@ class Box(NamedTuple):
 
 def finite_plans(program: Program) -> tuple[Ints, Box] | None:
     """The columns of a plan and their bounds, if the followers are linear and the plans finite."""
-    if not program.is_bilevel or program.curves is not None:
+    if not program.is_bilevel or program.curved_followers:
         return None
     columns = np.unique(np.concatenate([NO_INTS, *map(program.linking_columns, program.followers)]))
     columns = columns[program.lower[columns] < program.upper[columns]]

@@ -14,19 +14,24 @@ MILP, and holds for any feasible `r`, so one from the pool may do.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, Ints, Mask
 from ndplang.core.intervals import Polyhedron
+from ndplang.core.names import Family, Names
 from ndplang.core.program import LEADER
-from ndplang.lp.highs import Ending
+from ndplang.lp.highs import Ending, Lp
+from ndplang.lp.outer_approximation import relaxation
 from ndplang.lp.tightening import capped
 from ndplang.lp.warm_milp import WarmMilp
 from ndplang.solver.incumbent import Incumbent, Unbounded
+from ndplang.solver.method import Solve
 from ndplang.solver.plans.structure import Box, opposition
 from ndplang.solver.response_pool import ResponsePool
 
@@ -38,8 +43,10 @@ class Tried(NamedTuple):
 
 
 class Trials:
-    def __init__(self, incumbent: Incumbent, columns: Ints, pools: list[ResponsePool]) -> None:
-        program = incumbent.program
+    def __init__(
+        self, incumbent: Incumbent, solve: Solve, columns: Ints, pools: list[ResponsePool]
+    ) -> None:
+        program, self._solve = incumbent.program, solve
         self.incumbent, self.columns, self.pools = incumbent, columns, pools
         self.are_costly = bool(program.integer_followers)  # beside an LP of both levels
         self.weights = opposition(program)
@@ -56,13 +63,26 @@ class Trials:
         self._rest = np.where(rests & np.isfinite(cheapest), cheapest, 0.0)
 
     @cached_property
-    def _both_levels(self) -> WarmMilp:
-        """Its last rows are the followers' objectives."""
+    def _rows(self) -> Polyhedron:
+        """Those of both levels, and then the followers' objectives."""
         program = self.incumbent.program
         rows = Polyhedron.of(program)
         for level in program.followers:
             rows = capped(rows, program.cost_of(level), np.inf)
-        return WarmMilp(rows, program.cost, self.incumbent.clock)
+        return rows
+
+    @cached_property
+    def _both_levels(self) -> WarmMilp:
+        return WarmMilp(self._rows, self.incumbent.program.cost, self.incumbent.clock)
+
+    @cached_property
+    def _relaxation(self) -> Lp:
+        incumbent, program = self.incumbent, self.incumbent.program
+        if not program.curves:
+            return self._both_levels.lp
+        return relaxation(
+            self._rows, program.cost, incumbent.clock, program.curves, incumbent.precision
+        )
 
     def _limits(self, box: Box, caps: list[float]) -> tuple[Floats, Floats]:
         program = self.incumbent.program
@@ -78,8 +98,10 @@ class Trials:
 
     def relaxed(self, box: Box) -> tuple[float, Floats | None]:
         """The bound and the plan of the high-point relaxation's LP over a box."""
-        lp = self._both_levels.lp
-        lp.set_bounds(*self._limits(box, [np.inf] * len(self.pools)))
+        return self._relaxed(*self._limits(box, [np.inf] * len(self.pools)))
+
+    def _relaxed(self, lower: Floats, upper: Floats) -> tuple[float, Floats | None]:
+        (lp := self._relaxation).set_bounds(lower, upper)
         if (ending := lp.solve()) is Ending.OPTIMAL:
             return lp.objective, lp.point[self.columns]
         return np.inf if ending is Ending.INFEASIBLE else -np.inf, None
@@ -133,12 +155,15 @@ class Trials:
         return float((spare - tolerances.ROUNDING * (size + abs(spare))) / self.weights[k])
 
     def _best_in(self, region: Box, responses: list[Floats]) -> float:
-        incumbent, search = self.incumbent, self._both_levels
+        incumbent = self.incumbent
         caps = [
             float(pool.cost @ r + tolerances.ROUNDING * (np.abs(pool.cost) @ np.abs(r)))
             for pool, r in zip(self.pools, responses, strict=True)
         ]
         limits = self._limits(region, caps)
+        if incumbent.program.curves:
+            return self._best_on_curves(*limits)
+        search = self._both_levels
         solved = search.solve(*limits, cutoff=incumbent.cutoff)
         if solved.ending is Ending.UNBOUNDED:
             search.lp.set_bounds(*limits)
@@ -147,3 +172,16 @@ class Trials:
         if solved.point is not None:
             incumbent.offer(solved.point)
         return solved.bound
+
+    def _best_on_curves(self, lower: Floats, upper: Floats) -> float:
+        """The leader has curves of its own, so what is left is a model for the driver."""
+        if (bound := self._relaxed(lower, upper)[0]) >= self.incumbent.cutoff:
+            return bound
+        program, count = self.incumbent.program, len(self.pools)
+        objectives = csr_array([program.cost_of(level) for level in program.followers])
+        rest = program.without_followers(program.followers)
+        rest = rest.plus_rows(objectives, -np.inf, upper[-count:], Names((Family("cap", count),)))
+        found = self._solve(replace(rest, lower=lower[: rest.width], upper=upper[: rest.width]))
+        if found.point is not None:
+            self.incumbent.offer(found.point)
+        return found.bound

@@ -56,7 +56,7 @@ def _search(incumbent: Incumbent, solve: Solve) -> None:
         incumbent.prove(ideal.objective)
         DualFaceHeuristic(incumbent).climb(ideal.point)
         if not incumbent.closed and (form := primal_dual(program, ideal.point)):
-            Race(incumbent).run(PriceTree(incumbent, form).search)
+            Race(incumbent, solve).run(PriceTree(incumbent, form).search)
     # That needs no bounds, and its branches are exact where a gap is too fine for the duality row.
     if not incumbent.closed:
         COMPLEMENTARITY.search(incumbent, solve)

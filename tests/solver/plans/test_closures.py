@@ -94,3 +94,18 @@ def test_the_most_flow(solve, monkeypatch, seed):
     )
     assert solve(text, links=table).objective == pytest.approx(least)
     assert firings["cuts"]
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_leader_with_a_curve_of_its_own(solve, seed):
+    links, table = network(seed)
+    times = [(quickest(arcs, 0)[0], count) for count, arcs in open_arcs(links, seed % 2)]
+    text = MODEL.format(
+        leader="maximize sum(a.size * f[a] for a in links) - sum(closed[a] for a in links)^2",
+        arrow=["->", "<->"][seed % 2],
+        demands="demand 0 -> 5: 1",
+        follower="minimize sum(a.size * f[a] for a in links)",
+        most=1,
+    )
+    best = max(time - count**2 for time, count in times if time < np.inf)
+    assert solve(text, links=table).objective == pytest.approx(best)
