@@ -11,6 +11,7 @@ from benchmarks.measure import NDP, process
 
 MIBS = "NDP_MIBS"  # the environment variable that holds the program
 SECONDS = 30  # as for the recorded runs of MibS
+BY_PROCESSOR = "-Alps_clockType", 0
 CLOSURES = {1: 13, 3: 22, 5: 46}
 
 
@@ -36,13 +37,13 @@ def _mibs(path, row):
         is_closed = row["mibs_status"] == "optimal"
         return float(row["mibs_seconds"]), float(row["objective"]) if is_closed else None
     files = "-Alps_instance", path, "-MibS_auxiliaryInfoFile", path.with_suffix(".aux")
-    run = process(os.environ[MIBS], *files, "-Alps_timeLimit", SECONDS)
+    run = process(os.environ[MIBS], *files, "-Alps_timeLimit", SECONDS, *BY_PROCESSOR)
     found = re.search(r"Search completed\..*had quality (\S+)", run.output, re.DOTALL)
     return run.processor_seconds, found and float(found[1])
 
 
 def against_mibs():
-    """Whole processes, on one thread each, in processor seconds. A * marks an open gap."""
+    """Whole processes, on one thread each, in processor seconds. A * marks an open gap, which counts as the cap."""
     rows, runs = known_values("bilevel/harder/optima.csv"), []
     if MIBS not in os.environ:
         print("MibS's seconds are the recorded ones; name its program with --mibs to run it too.")
@@ -56,8 +57,10 @@ def against_mibs():
             assert value is None or math.isclose(value, float(known), rel_tol=2e-4)
     both = [pair for pair in runs if all(found is not None for _, found in pair)]
     for title, pairs in (("instances", runs), ("closed by both", both)):
-        sides = list(zip(*pairs, strict=True))
-        ours, theirs = (geometric_mean(min(time, SECONDS) for time, _ in side) for side in sides)
+        ours, theirs = (
+            geometric_mean(SECONDS if found is None else time for time, found in side)
+            for side in zip(*pairs, strict=True)
+        )
         print(
             f"The {len(pairs)} {title}: ndplang {ours:.2f} s, MibS {theirs:.2f} s in geometric mean"
         )

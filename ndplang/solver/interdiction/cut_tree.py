@@ -18,6 +18,7 @@ from ndplang.core.arrays import Floats, Ints, Matrix
 from ndplang.core.intervals import Polyhedron
 from ndplang.lp.highs import Ending, Lp
 from ndplang.solver.branch_and_bound import BranchAndBound, Node
+from ndplang.solver.effort import EffortBudget
 from ndplang.solver.interdiction.losses import loosest_problem
 from ndplang.solver.plans.race import Plans
 from ndplang.solver.response_pool import ResponsePool
@@ -27,6 +28,7 @@ _FROM_STORE = 4  # the most cuts that return in one round
 _STORED_ENTRIES = 200_000
 _FEW_CUTS = 40  # slack ones are taken out when the LP has this many more than after the last time
 _DEPTH = 1e-4  # of the bound: a cut that is violated by less is not worth a round
+_TRIES = 10  # of rounding that may fail in a row before it becomes rare
 _INSET = 0.01  # keeps a plan off its bounds in the follower's LP, where many responses would tie
 
 
@@ -100,20 +102,21 @@ class CutTree(BranchAndBound):
         ]
         # After the plan come the gains, and then a 1 that carries the cost of the leader's other columns.
         free, height = np.full(len(losses), np.inf), len(space.limits)
-        self._cost = np.r_[trials.own_cost, trials.weights, trials.least_for_rest]
+        cost = np.r_[trials.own_cost, trials.weights, trials.least_for_rest]
         rows = Polyhedron(
             csr_array(np.pad(space.sides, ((0, 0), (0, len(losses) + 1)))),
             np.full(height, -np.inf),
             space.limits,
             np.r_[space.box.lower, -free, 1.0],
             np.r_[space.box.upper, free, 1.0],
-            np.arange(len(self._cost)) < count,
+            np.arange(len(cost)) < count,
         )
-        lp = _CutLp(rows, self._cost, trials.incumbent.clock)
+        lp = _CutLp(rows, cost, trials.incumbent.clock)
         super().__init__(trials.incumbent, lp, np.arange(count))
         self._store = np.zeros((max(_FEW_CUTS, _STORED_ENTRIES // lp.width), lp.width))
         self._stored, self._first_cut, self._kept = 0, height, 0
-        self._rounds = _ROOT_ROUNDS
+        self._rounds, self._space = _ROOT_ROUNDS, space
+        self._effort, self._last_cut_off = EffortBudget(_TRIES, _TRIES), b""
         self._add(self._new_cuts(np.full(count, 0.5)))
 
     def _cut(self, k: int, response: Floats) -> Floats:
@@ -158,7 +161,24 @@ class CutTree(BranchAndBound):
             if len(cuts):
                 return self._again(node, values, cuts)
         self._rounds = _ROUNDS
-        return self.branch(node, values, fractions)
+        if self._effort.allows_a_try():
+            self._try_rounding(np.abs(point[:count] - self._rest))
+        return None if node.bound >= self.incumbent.cutoff else self.branch(node, values, fractions)
+
+    def _try_rounding(self, closed: Floats) -> None:
+        """Close what the LP closes most, while the leader's rows allow it."""
+        plan, before, sides = self._rest.copy(), self.incumbent.value, self._space.sides
+        slack = self._space.limits - sides @ plan
+        for column in np.argsort(-closed, kind="stable")[: np.count_nonzero(closed)].tolist():
+            price = self._ways[column] * sides[:, column]
+            if (price <= np.maximum(slack, 0)).all():
+                plan[column] += self._ways[column]
+                slack -= price
+        if self._space.allows(plan):
+            for k, response in enumerate(self._trials.of_plan(plan).responses):
+                self._cut(k, response)
+        if self.incumbent.value < before:
+            self._effort.earn(_TRIES)
 
     def _again(self, node: Node, values: Floats, cuts: Floats) -> list[Node]:
         lp = self.lp
@@ -180,7 +200,9 @@ class CutTree(BranchAndBound):
             responder = self._responders[k]
             fuller = responder.filled(response, responder.cost)
             cuts.append(self._cut(k, response if fuller is None else fuller))
-        if len(deepest := self._deepest(self._rows(cuts), values[: lp.width], tolerances.LP)):
+        deepest = self._deepest(self._rows(cuts), point := values[: lp.width], tolerances.LP)
+        if len(deepest) and point.tobytes() != self._last_cut_off:  # or rounding has defeated them
+            self._last_cut_off = point.tobytes()
             return self._again(node, values, deepest)
         # The cuts know nothing of coupling rows, or of plans that leave a follower no response.
         free = np.flatnonzero(lp.lower[:count] < lp.upper[:count])

@@ -20,6 +20,7 @@ from ndplang.solver.interdiction.losses import losses
 from ndplang.solver.method import Method, Solve
 from ndplang.solver.plans.race import Plans, Race
 from ndplang.solver.plans.structure import finite_plans, opposition, restricting_ways
+from ndplang.solver.prices.method import PRICES
 
 _FIRST_STEPS, _LAST_STEPS = 300, 10_000  # of enumeration's turns, which double
 _NEARBY_SHARE = 0.2  # of enumeration's steps, for the search nearby
@@ -69,8 +70,8 @@ def _search(incumbent: Incumbent, solve: Solve) -> None:
         else:
             _enumerate(plans)
     if not incumbent.closed:
-        general = INTEGER_FOLLOWER if incumbent.program.integer_followers else COMPLEMENTARITY
-        general.search(incumbent, solve)
+        general = (INTEGER_FOLLOWER, PRICES, COMPLEMENTARITY)
+        next(each for each in general if each.accepts(incumbent.program)).search(incumbent, solve)
 
 
 INTERDICTION = Method(

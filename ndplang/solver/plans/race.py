@@ -1,9 +1,9 @@
 """Run a tree search beside the plain enumeration of the plans, so that it is never much the slower.
 
 The two take turns, and work is counted in the clock's steps, so each run is the same. Enumeration and
-the search nearby get a small share at first, which also measures what a plan costs. Once the tree
-has used two fifths of what enumeration seems to have left, enumeration gets enough to finish. So a tree that
-does well is hardly slowed, and one that does badly adds less than enumeration's own time.
+the search nearby get a share from the start, which also measures what a plan costs. Once the tree
+has used two fifths of what enumeration seems to have left, enumeration gets enough to finish. So a tree
+that does well is hardly slowed, and one that does badly adds about enumeration's own time at most.
 """
 
 from __future__ import annotations

@@ -39,6 +39,7 @@ def firings(monkeypatch):
     """No heuristic finds the optimum for a search that has wrongly cut it off."""
     monkeypatch.setattr(neighbours.Neighbours, "search", lambda *_: None)
     monkeypatch.setattr(race.Race, "_take_a_turn", lambda *_: None)
+    monkeypatch.setattr(cut_tree.CutTree, "_try_rounding", lambda *_: None)
     return Firings(monkeypatch)
 
 
