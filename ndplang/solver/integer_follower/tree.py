@@ -123,13 +123,22 @@ class ResponseTree(ComplementarityTree):
             point[links.follower.columns] = response
         self.incumbent.offer(point)
 
+    def _gains(self, follower: Follower, point: Floats, response: Floats) -> bool:
+        return follower.gain(self.incumbent.scale, point, response) > tolerances.RESPONSE_GAIN
+
     def settle(self, node: Node, values: Floats) -> list[Node] | None:
         point = self._whole(values)
         for links in self._links:
             follower = links.follower
+            # Any better response will do to branch on, and a known one costs no solve.
+            known = self._pools[follower.level].best_known(point)
+            if known is not None and self._gains(follower, point, known):
+                children = self._split_on(node, links, point, known, is_solved=self._is_plain)
+                if children:
+                    return children
             if (response := self._response(follower, point)) is None:
                 return None
-            if follower.gain(self.incumbent.scale, point, response) > tolerances.RESPONSE_GAIN:
+            if self._gains(follower, point, response):
                 self.offer_responses(values)
                 return self._split_on(node, links, point, response, is_solved=self._is_plain)
         self.incumbent.offer(point)
