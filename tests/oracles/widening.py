@@ -178,10 +178,10 @@ def curved_row(random, block, designs, features):
     return respond, [x], [raised(x - random.randint(2, 6), 2)]
 
 
-def least(evaluate, bounds, is_whole, shape=()):
+def least(evaluate, bounds, is_whole, shape=(), count=FIRST_GRID):
     """The least of a function of one more design, and its place, for each of an array of cases."""
     low, high = (np.full(shape, float(end)) for end in bounds)
-    count = int(bounds[1]) + 1 if is_whole else FIRST_GRID
+    count = int(bounds[1]) + 1 if is_whole else count
     for _ in range(1 if is_whole else REFINEMENTS):
         places = np.linspace(low, high, count, axis=-1)
         values = evaluate(places)
@@ -216,7 +216,10 @@ def truth(leader, follower, respond, features):
     def inner(outer):
         return least(lambda places: cost(outer[..., None], places), *ranges[1], outer.shape)
 
-    optimum, first = least(cost if len(ranges) == 1 else lambda at: inner(at)[0], *ranges[0])
+    if len(ranges) == 1:  # a coupling row can leave a sliver that only a fine grid meets
+        optimum, first = least(cost, *ranges[0], count=FIRST_GRID**2)
+    else:
+        optimum, first = least(lambda at: inner(at)[0], *ranges[0])
     if np.isinf(optimum):
         raise Uncertain("the grid has no feasible point")
     places = [first] if len(ranges) == 1 else [first, inner(first)[1]]

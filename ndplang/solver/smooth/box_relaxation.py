@@ -144,15 +144,20 @@ class BoxRelaxation(OuterApproximation):
     def narrow(self, columns: Ints, cutoff: float) -> None:
         """Find each column's least and greatest value among the points under the cutoff.
 
-        A limit that some LP's point has already reached cannot move, and is skipped.
+        Then see which of the followers' columns must leave their lower bounds, and which must have
+        a multiplier there. A limit that some LP's point has already reached cannot move, and is skipped.
         """
         cost, signs, (lower, upper) = self.cost, np.array([[1.0], [-1.0]]), self.box()
+        count = len(columns)
+        pairs = [conditions.open_pairs(lower, upper) for conditions in self.conditions]
+        columns = np.concatenate([columns, *(part.ravel() for part in pairs)])
         limits = np.array([lower[columns], -upper[columns]])
         is_open = np.tile(upper[columns] - lower[columns] > 4 * _margin(limits[0].clip(0)), (2, 1))
+        is_open[1, count:] = False
         self.set_bound(self._objective_row, -np.inf, cutoff)
         self.prefer_primal_simplex()
         try:
-            for side, k in np.argwhere(is_open).tolist():
+            for side, k in sorted(np.argwhere(is_open).tolist(), key=lambda at: at[1] >= count):
                 if not is_open[side, k]:
                     continue
                 self.set_cost(signs[side] * (np.arange(self.width) == columns[k]))
@@ -174,6 +179,8 @@ class BoxRelaxation(OuterApproximation):
 
     def _narrow_to(self, lower: Floats, upper: Floats) -> None:
         """If an integer's range holds no whole number, the limits cross and the LP is infeasible."""
+        for conditions in self.conditions:
+            conditions.complement(lower, upper)
         whole = self._integers
         lower[whole] = np.ceil(lower[whole] - tolerances.INTEGER_BOUND)
         upper[whole] = np.floor(upper[whole] + tolerances.INTEGER_BOUND)

@@ -140,6 +140,12 @@ class Conditions:
         names = Names((Family("optimality", len(limits)),))
         program = program.plus_rows(csr_array(vstack(rows)), limits, limits, names)
         self.program = self._with_trip_costs(program, level)
+        is_floor = ~self.sides.is_row & (self.sides.signs > 0)
+        self._floors = (
+            self.sides.numbers[is_floor],
+            self.multipliers[is_floor],
+            self.sides.limits[is_floor],
+        )
         self._seen = np.unique(self.background.indices)
 
     def _with_trip_costs(self, program: Program, level: int) -> Program:
@@ -227,6 +233,19 @@ class Conditions:
         ]
         weights, columns = map(np.concatenate, zip(*terms, strict=True))
         return Planes(columns[None], weights[None], np.array([least @ most]))
+
+    def open_pairs(self, lower: Floats, upper: Floats) -> Ints:
+        """Columns that may be on their lower bound or off it, and the multipliers of those bounds."""
+        columns, multipliers, limits = self._floors
+        is_open = (upper[columns] > limits) & (upper[multipliers] > 0)
+        return np.array([columns[is_open], multipliers[is_open]])
+
+    def complement(self, lower: Floats, upper: Floats) -> None:
+        """In place: a bound that is surely slack has no multiplier, and one that has is tight."""
+        columns, multipliers, limits = self._floors
+        upper[multipliers[lower[columns] > limits + tolerances.SIGNIFICANT]] = 0.0
+        is_tight = lower[multipliers] > tolerances.SIGNIFICANT
+        upper[columns[is_tight]] = limits[is_tight]
 
     def slacks(self, values: Floats, width: int) -> tuple[Ints, Floats]:
         """Each side's position in an LP of that width, and how far it is from tight."""

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-_FIRST_LOOK = 4_000_000  # rows and columns, summed over all LP solves: some tens of seconds
+# Work is the rows and columns of all LP solves. These take about half a minute, and ten minutes.
+_FIRST_LOOK, _LAST_LOOK = 8_000_000, 128_000_000
 _PROGRESS = 0.75  # of the gap, which it must fall to each time that the work doubles
 
 
@@ -16,4 +17,4 @@ class Patience:
             return False
         is_stalled = self._has_looked and not gap < _PROGRESS * self._gap
         self._next_look, self._gap, self._has_looked = 2 * work, gap, True
-        return is_stalled
+        return is_stalled or work >= _LAST_LOOK

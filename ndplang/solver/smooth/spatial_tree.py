@@ -37,7 +37,9 @@ if TYPE_CHECKING:
 
 _ROUNDS = 10  # of narrowing at one node
 _WORTH_A_ROUND, _WORTH_TRYING = 0.25, 0.05  # of a node's gap, closed by the last round
-_LONG = 1_500_000  # work, from which the descent is tried from other starts too
+_WIDE_GAP = 0.02  # past which the tangents get no coarser
+_NODE_WORK = 10_000  # for its responses and planes, beside its LP solves
+_LONG = 3_000_000  # work, from which the descent is tried from other starts too
 
 
 def _relaxation(responder: Responder, engines: Mapping[int, TrafficLevel]) -> BoxRelaxation:
@@ -74,12 +76,18 @@ class SpatialTree(BranchAndBound):
         self._narrowing, self._descents = EffortBudget(10, 20), EffortBudget(2, 4)
         self._patience = Patience() if np.isinf(incumbent.clock.remaining) else None
         self._start: Floats | None = None  # the first design, until a thorough search has used it
+        self._precision = lp.precision  # the finest that the tangents need
         self._has_engine = bool(engines)
         self._tried: set[bytes] = set()
 
     def step(self) -> None:
         incumbent, lp = self.incumbent, self.lp
-        if self._patience and self._patience.is_spent(lp.work, incumbent.value - self.open_bound):
+        lp.work += _NODE_WORK
+        gap = incumbent.value - self.open_bound
+        if np.isfinite(gap):  # an error in the follower's cost moves the bound by about its root
+            share = gap / max(abs(incumbent.value), gap, tolerances.TINY)
+            lp.precision = max(self._precision, min(share, _WIDE_GAP) ** 2)
+        if self._patience and self._patience.is_spent(lp.work, gap):
             self._activate(self._open[0][2], None)
             self._give_up(self.open_bound)
             self._open = []
@@ -88,7 +96,7 @@ class SpatialTree(BranchAndBound):
         if self._diving:  # a dive would only refine one place, and the descent does that better
             self._push(self._diving, None)
             self._diving = None
-        is_hard = lp.work > _LONG or not lp.conditions or not self._open
+        is_hard = lp.work > _LONG or not self._open
         if is_hard and min(self.open_bound, self.closed_bound) < incumbent.cutoff:
             self._search_thoroughly()
 
@@ -110,7 +118,7 @@ class SpatialTree(BranchAndBound):
             )
         elif self._open and self._patience:
             self.incumbent.obstacle = self.incumbent.obstacle or (
-                "The gap has all but stopped closing, so the search ended. Set a time limit to "
+                "The gap was closing too slowly, so the search ended. Set a time limit to "
                 "search on until then, or narrow the ranges of the leader's variables."
             )
 
@@ -170,7 +178,8 @@ class SpatialTree(BranchAndBound):
                 break
             self.close(incumbent.cutoff)
             lp.narrow_by_reduced_costs(incumbent.cutoff)
-            if not self._narrowing.allows_a_try():
+            # The conditions feed on narrow ranges, even where the bound is slow to show it.
+            if not (lp.conditions or self._narrowing.allows_a_try()):
                 break
             lp.narrow(self._ranged, incumbent.cutoff)
         return node, values, ending
@@ -198,19 +207,21 @@ class SpatialTree(BranchAndBound):
         if ending is Ending.UNBOUNDED and (ray := lp.ray()) is not None:
             known = len(self.root_lower)  # the errors that matter are those far along the ray
             values = values[:known] + ray[:known] * (1 + np.abs(values[: lp.width]).max())
-        return self._children(node, values)
+        # Without a bound, integer designs are best tried one by one.
+        by_error = ending is Ending.OPTIMAL or bool(len(self._continuous))
+        return self._children(node, values, by_error=by_error)
 
-    def _children(self, node: Node, values: Floats) -> list[Node] | None:
+    def _children(self, node: Node, values: Floats, *, by_error: bool) -> list[Node] | None:
         lp, whole = self.lp, self.integers
         fractions = self.fractional(values, tolerances.INTEGRALITY)
         is_narrow = (lp.upper - lp.lower)[whole[fractions.ids]] <= 1
-        split = None if is_narrow.any() else self._splits.by_error(values)
+        split = self._splits.by_error(values) if by_error and not is_narrow.any() else None
         if split is None and len(fractions.ids) and lp.solve() is Ending.OPTIMAL:
             values = lp.values.clip(lp.lower, lp.upper)
             if len((fractions := self.fractional(values, tolerances.INTEGRALITY)).ids):
                 return self.branch(node, values, fractions)
         if split is None:  # the point is all but a best response, so the tangents may be at fault
-            lp.precision = max(lp.precision / 10, tolerances.FINEST_TANGENTS)
+            self._precision = max(self._precision / 10, tolerances.FINEST_TANGENTS)
             split = self._splits.by_width(values)
         if split is None:
             self._give_up(node.bound)

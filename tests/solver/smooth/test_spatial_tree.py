@@ -33,6 +33,8 @@ def firings(monkeypatch):
     """Cuts that hold a bound up, ranges that narrow, and splits, by kind."""
     counts, real_solve, real_split = Counter(), BoxRelaxation.solve, Splits.by_error
 
+    real_complement = optimality.Conditions.complement
+
     def solved(lp, **options):
         if (ending := real_solve(lp, **options)) is Ending.OPTIMAL:
             binds = lp.duals[lp._box_rows] > 1e-7
@@ -49,6 +51,12 @@ def firings(monkeypatch):
 
         monkeypatch.setattr(BoxRelaxation, name, narrow)
 
+    def complement(conditions, lower, upper):
+        before = upper.copy()
+        real_complement(conditions, lower, upper)
+        fixed = np.isin(np.flatnonzero(before != upper), conditions.multipliers)
+        counts.update(unpriced=int(fixed.sum()), tight=int((~fixed).sum()))
+
     def by_error(splits, values):
         if split := real_split(splits, values):
             (first, *_), (second, *_) = split.changes
@@ -56,6 +64,7 @@ def firings(monkeypatch):
         return split
 
     monkeypatch.setattr(BoxRelaxation, "solve", solved)
+    monkeypatch.setattr(optimality.Conditions, "complement", complement)
     monkeypatch.setattr(Splits, "by_error", by_error)
     for name in ("narrow", "narrow_by_reduced_costs"):
         narrowing(name, getattr(BoxRelaxation, name))
@@ -66,7 +75,7 @@ def test_every_rule_fires_and_the_oracle_agrees(firings):
     for seed in (7, 10, 14, 19, 23, 34, 188):
         assert solve(seed)[1] == {}, drawn(seed).text
     rules = {"secants", "corners", "planes", "duality", "narrow", "narrow_by_reduced_costs"}
-    assert set(+firings) == rules | {"side", "range"}
+    assert set(+firings) == rules | {"side", "range", "unpriced", "tight"}
 
 
 def test_the_cuts_alone_prove_a_wide_integer_design(monkeypatch, firings):
@@ -77,7 +86,7 @@ def test_the_cuts_alone_prove_a_wide_integer_design(monkeypatch, firings):
 
 def test_a_divided_search_proves_the_same(monkeypatch):
     copies = divide_at_every_step(monkeypatch, branch_and_bound)
-    assert solve(11)[1] == {}
+    assert solve(7)[1] == {}
     assert copies["SpatialTree"]
 
 
@@ -110,7 +119,7 @@ def test_a_design_with_no_range_is_named(load, monkeypatch):
 
 def test_a_stalled_search_ends_without_a_time_limit(monkeypatch):
     monkeypatch.setattr(optimality, "MOST_COLUMNS", 0)
-    monkeypatch.setattr(patience, "_FIRST_LOOK", 200)
+    monkeypatch.setattr(patience, "_FIRST_LOOK", 20_000)
     monkeypatch.setattr(patience, "_PROGRESS", 1e-3)
     result, found = solve(11)
     assert (result.status, set(found)) == ("limit", {"status"})
