@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,8 @@ import ndplang
 from benchmarks.generators import write_table
 from benchmarks.instances import public
 from benchmarks.measure import (
+    CAP,
+    GAP,
     NDP,
     ROOT,
     Absent,
@@ -58,16 +61,41 @@ def variants():
 
 
 def tight_budgets():
-    """Where the network stays overloaded whatever is built."""
-    models = {"tunisia": (100, 200, 300, 400), "tunisia_works": (1000, 2000)}
+    """Where the network stays overloaded whatever is built.
+
+    PEER_SECONDS shortens each solve, and TIGHT_EVERY=4 takes every fourth budget of each model.
+    """
+    models = {
+        "tunisia": (*range(0, 1001, 50), 10),
+        "tunisia_works": (1000, 500, 750, 1500, 2000),
+    }
     try:
-        models[public("models/tunisia.ndp")] = 500, 1000
+        models[public("models/tunisia.ndp")] = 500, 100, 300, 1000
     except Absent as reason:
         print(f"the other reconstruction: skipped, since {reason}")
     for source, budgets in models.items():
-        for budget in budgets:
-            run = solve("ndplang", source, params={"budget": budget})
-            print(f"{Path(source).name}, budget {budget}: {run}, gap {run.gap:.2%}", flush=True)
+        for budget in budgets[:: int(os.environ.get("TIGHT_EVERY", "1"))]:
+            result, found = timed_plan(ndplang.load(source, params={"budget": budget}))
+            name = f"{Path(source).name}, budget {budget}"
+            if result.objective is None:
+                print(f"{name}: no plan after {result.seconds:.1f} s", flush=True)
+                continue
+            print(
+                f"{name}: {result.objective:,.1f} after {found:.1f} s;",
+                f"gap {result.gap:.3%} after {result.seconds:.1f} s",
+                flush=True,
+            )
+
+
+def timed_plan(model):
+    """The result, and when a plan within a millionth of its own was first held."""
+    held = {}
+    result = model.solve(
+        gap=GAP, time_limit=CAP, progress=lambda seconds, best, _: held.setdefault(best, seconds)
+    )
+    held.pop(None, None)
+    near = (at for best, at in held.items() if best <= (1 + 1e-6) * result.objective)
+    return result, min(near, default=result.seconds)
 
 
 def generate(times):

@@ -74,15 +74,18 @@ class ProductLp(SiftedLp):
         upper[planes] = np.append(endless, over + tolerances.CANCELLED * np.abs(over))
         return super().solve(afresh=afresh)
 
-    def extreme(self, column: int, way: int, cutoff: float) -> tuple[Ending, Floats | None]:
-        """The point with the least `way * column` among those that cost no more than `cutoff`."""
+    def extreme(self, position: int, way: int, cutoff: float) -> tuple[Ending, Floats | None]:
+        """The values where `way` times a position's is least, at a cost of at most `cutoff`."""
         cost, aim = self.cost, np.zeros(self.width)
-        aim[column] = way
+        if position < self.width:
+            aim[position] = way
+        else:
+            aim = way * self.matrix[[position - self.width]].toarray()[0]
         self.set_cost(aim)
         self.set_bound(self.end, -np.inf, cutoff - self.offset)
         try:
             ending = self.solve()
-            return ending, self.point if ending is Ending.OPTIMAL else None
+            return ending, self.values if ending is Ending.OPTIMAL else None
         finally:
             self.set_cost(cost)
             self.set_bound(self.end, -np.inf, np.inf)

@@ -35,7 +35,7 @@ _LEAST_CUT = 0.2  # of a range, for a reduced cost: each change makes HiGHS fact
 _GOOD_RISE, _GOOD_FALL = 0.1, 0.3  # in the bound, or in the errors, that earn another round
 _INWARDS = 0.25  # a split moves this far from the point to the middle, so both parts shrink
 _LEAST_GAIN = 0.01  # of the room under the cutoff: where one child gains nothing, the other ranks
-_DIVING = 0.2  # of the room above the best bound, within which a dive goes on
+_DIVING = 0.05  # of the room above the best bound, within which a dive goes on
 
 
 class Part(NamedTuple):
@@ -75,9 +75,10 @@ class SpatialTree(BranchAndBound):
         return min(self.incumbent.cutoff - bound, 1 + abs(bound))
 
     def bound_of(self, box: Floats, parent: float) -> float:
-        return self._solved(box, parent)[0]
+        return self.solved(box, parent)[0]
 
-    def _solved(self, box: Floats, parent: float) -> tuple[float, Floats | None]:
+    def solved(self, box: Floats, parent: float) -> tuple[float, Floats | None]:
+        """The bound of a box, and its values if it has an optimum."""
         self.lp.set_bounds(*box)
         ending = self.lp.solve()
         if ending is Ending.OPTIMAL:
@@ -107,9 +108,9 @@ class SpatialTree(BranchAndBound):
         """Shrink a box while that pays, and give its new bound and point."""
         for _ in range(_ROUNDS):
             error, before, room = np.abs(self.errors(values)).sum(), bound, self.room(bound)
-            if not self._by_extremes(box, values):
+            if not self.by_extremes(box, list(self._bounds_of_planes(box, values)), [values]):
                 break
-            bound, found = self._solved(box, bound)
+            bound, found = self.solved(box, bound)
             if found is None or bound >= self.incumbent.cutoff:
                 break
             values = found
@@ -119,10 +120,10 @@ class SpatialTree(BranchAndBound):
                 break
         return bound, values
 
-    def _by_extremes(self, box: Floats, values: Floats) -> bool:
-        """Says whether the box has changed."""
-        (lower, upper), seen, has_changed = box, [values], False
-        for column, way in list(self._bounds_of_planes(box, values)):
+    def by_extremes(self, box: Floats, ends: list[tuple[int, int]], seen: list[Floats]) -> bool:
+        """Tighten some bounds, unless a point in `seen` is near. Says whether the box has changed."""
+        (lower, upper), has_changed = box, False
+        for column, way in ends:
             end, step = box[int(way < 0), column], _LEAST_STEP * (upper[column] - lower[column])
             if any(way * (point[column] - end) <= step for point in seen):
                 continue

@@ -24,14 +24,16 @@ from ndplang.core.arrays import Floats
 from ndplang.duality.strong_duality import PrimalDual
 from ndplang.solver.branch_and_bound import Node
 from ndplang.solver.incumbent import Incumbent
+from ndplang.solver.prices.choices import Choices
 from ndplang.solver.prices.conflicts import Conflicts
 from ndplang.solver.prices.menus import Menus
 from ndplang.solver.prices.plans import Plans
+from ndplang.solver.prices.probing import probe_the_root
 from ndplang.solver.prices.relaxation import Regimes, Relaxation
-from ndplang.solver.pseudo_costs import Candidates, PseudoCosts
+from ndplang.solver.pseudo_costs import PseudoCosts
 from ndplang.solver.spatial import Part, SpatialTree
 
-_PRODUCTS, _SIDES = 3, 3  # the worst of each kind are candidates for a split
+_PRODUCTS, _SIDES = 3, 2  # the worst of each kind are candidates for a split
 _STALLED = 0.02  # of the room under the cutoff: a child that gains less has not moved
 _WORK_POWER = 3  # a subtree is guessed to grow as this power of the room that is left
 _GOOD_CONFLICT = 2.2  # the most work for a conflict's children, against the node's own
@@ -39,6 +41,10 @@ _SMALL_LOSS = 0.03  # of the errors: if the follower loses less, any conflict is
 _LEARNING_RATE = 0.2  # the newest observation's share in a side's pseudo-cost
 _QUIET_NODES = 8  # an easy model closes within these, and needs no descents
 _HEAD_START, _HEURISTIC_SHARE = 500, 0.15  # LPs for descents: at first, and for each of the tree's
+_FIRST_PROBING, _PROBING_GROWTH = 40, 10  # probing costs about as much as that many splits
+_QUIET_SPLITS = 50  # of integers, before a plan is rebuilt
+_REBUILDING_SHARE = 0.2  # LPs for that, for each such split
+_FIRST_SHARE, _FIRST_REBUILDING = 10, 1_200  # more for each at first, and how many more in all
 
 
 class PriceTree(SpatialTree):
@@ -49,7 +55,9 @@ class PriceTree(SpatialTree):
         super().__init__(incumbent, Relaxation(form, clock), np.flatnonzero(program.integer))
         self._form, self._plans = form, Plans(incumbent, form)
         self._menus, self._regimes = Menus(program, form), Regimes(form)
+        self._choices = Choices(self, self._menus)
         self._conflicts: Conflicts | None = None
+        self._responses, self._next_probing = 0, _FIRST_PROBING  # counts of splits at whole points
         self._pseudo_costs = PseudoCosts(len(self.integers) + len(self._menus))
         self._rates = np.ones(len(form.slacks.signs))  # of the bound, as each side's slack closes
 
@@ -62,6 +70,19 @@ class PriceTree(SpatialTree):
     def errors(self, values: Floats) -> Floats:
         """A result above its product only makes strong duality harder to meet."""
         return np.maximum(super().errors(values), 0)
+
+    def step(self) -> None:
+        """Between dives, a long search also rebuilds its best plan, or probes the root."""
+        splits = self.fired["menu"] + self.fired["integer"] - _QUIET_SPLITS
+        allowed = _REBUILDING_SHARE * splits + min(_FIRST_SHARE * splits, _FIRST_REBUILDING)
+        if not self._diving and self._choices.solves < allowed:
+            self.fired["rebuilding"] += 1
+            if (values := self._choices.rebuilt()) is not None:
+                self._plans.climb(values)
+        if not self._diving and self._responses >= self._next_probing:
+            self._next_probing = _PROBING_GROWTH * (self._responses + 1)
+            probe_the_root(self, self.lp, self._form)
+        super().step()
 
     def split_unbounded(self, node: Node) -> None:
         """The ideal has an optimum, so this is a failure."""
@@ -109,29 +130,21 @@ class PriceTree(SpatialTree):
     def _split_integers(
         self, node: Node, before: Floats, box: Floats, values: Floats
     ) -> list[Node] | None:
-        """By pseudo-costs. The menus are numbered after the integer columns."""
-        menus, count = self._menus, len(self.integers)
-        spreads = menus.spreads(values)
-        mixed = np.flatnonzero(spreads > tolerances.SMALLEST_DISTANCE)
-        candidates = Candidates(count + mixed, np.tile(spreads[mixed], (2, 1)))
-        if not len(mixed):
-            candidates = self.fractional(values, tolerances.INTEGRALITY)
-        columns = np.append(self.integers, menus.terms)
+        """By pseudo-costs."""
+        choices = self._choices
 
         def halves(candidate: int) -> list[Floats]:
-            column, value = int(columns[candidate]), values[columns[candidate]]
-            if candidate < count:
-                return self.halves(box, column, np.floor(value), np.ceil(value))
-            return self.halves(box, column, *menus.around(column, value))
+            return self.halves(box, *choices.gap(candidate, values))
 
         branches = self._pseudo_costs.choose(
-            candidates,
+            choices.candidates(values),
             node.bound,
             self.incumbent.cutoff,
             lambda candidate: [self.bound_of(half, node.bound) for half in halves(candidate)],
         )
         best = branches[0].candidate
-        self.fired["menu" if best >= count else "integer"] += 1
+        is_menu = best >= len(self.integers)
+        self.fired["menu" if is_menu else "integer"] += 1
         boxes = halves(best)
         children = self.children(node, before, box, [Part(boxes[b.way], b.bound) for b in branches])
         made = [branch for branch in branches if branch.bound < self.incumbent.cutoff]
@@ -139,7 +152,7 @@ class PriceTree(SpatialTree):
             child._replace(origin=None if branch.bound > node.bound else branch)
             for child, branch in zip(children, made, strict=True)
         ]
-        return children if best >= count else self.unless_endless(node, children, columns[[best]])
+        return children if is_menu else self.unless_endless(node, children, self.integers[[best]])
 
     def _split_response(self, box: Floats, bound: float, values: Floats) -> list[Part] | None:
         name, parts = self.strongest(self._splits(box, values), bound) or ("", None)
@@ -150,6 +163,7 @@ class PriceTree(SpatialTree):
             if conflict is not None and (parts is None or self._is_good(conflict, bound, values)):
                 name, parts = "conflict", conflict
         self.fired[name] += 1
+        self._responses += 1
         return parts
 
     def _is_good(self, conflict: list[Part], bound: float, values: Floats) -> bool:

@@ -53,6 +53,14 @@ def test_conflicts_alone_find_and_prove_the_optimum(fired, monkeypatch):
     assert fired["conflict"] >= 10
 
 
+def test_probing_the_root_and_rebuilding_plans_lose_no_optimum(fired, monkeypatch):
+    monkeypatch.setattr(tree, "_FIRST_PROBING", 0)
+    monkeypatch.setattr(tree, "_QUIET_SPLITS", -1)
+    assert {seed: found for seed in SEEDS[:10] if (found := wrong(seed))} == {}
+    assert fired["probing"]
+    assert fired["rebuilding"]
+
+
 def test_copies_of_the_tree_prove_the_same(fired, monkeypatch):
     copies = divide_at_every_step(monkeypatch, branch_and_bound)
     assert {seed: found for seed in (0, 11, 13, 25) if (found := wrong(seed))} == {}
