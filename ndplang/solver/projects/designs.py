@@ -88,22 +88,21 @@ class Designs:
             if done < len(order):
                 left = self.room[tight, None] - self.rows[tight][:, order[:done]] @ started.T
                 is_whole = np.asarray((left < cheapest[:, done, None]).any(axis=0))
+            # The rest go back first, since the caller takes its bound from those that wait.
+            if not is_whole.all() and len(longer := keep(self._extended(started[~is_whole]))):
+                waiting += np.array_split(longer, longer.size // _PIECE + 1)[::-1]
             if is_whole.any():
                 table = np.zeros((is_whole.sum(), len(order)), dtype=np.int8)
                 table[:, order[:done]] = started[is_whole]
                 yield table[self.allow(table)]
-            if is_whole.all():
-                continue
-            started, choices = started[~is_whole], np.arange(int(self.steps[order[done]]), -1, -1)
-            longer = np.column_stack(
-                [
-                    np.repeat(started, len(choices), axis=0),
-                    np.tile(choices.astype(np.int8), len(started)),
-                ]
-            )
-            fits = (self.least(longer, self.rows) <= self.room[:, None]).all(axis=0)
-            if len(longer := keep(longer[fits])):
-                waiting += np.array_split(longer, longer.size // _PIECE + 1)[::-1]
+
+    def _extended(self, started: Ints) -> Ints:
+        """By each value of the next column that the rows may yet allow."""
+        choices = np.arange(int(self.steps[self.order[started.shape[1]]]), -1, -1, dtype=np.int8)
+        longer = np.column_stack(
+            [np.repeat(started, len(choices), axis=0), np.tile(choices, len(started))]
+        )
+        return np.asarray(longer[(self.least(longer, self.rows) <= self.room[:, None]).all(axis=0)])
 
     def all_of_them(self, most: int, clock: Clock) -> Ints | None:
         """None if there are more, or if they are too hard to find."""

@@ -1,7 +1,8 @@
 """All the followers' traffic as one problem of the engine's, with its costs for many designs at once.
 
 Followers and periods are independent, so any positive weights on their objectives give the same
-equilibria. Each is weighted to cost what the leader pays for it, up to sign.
+equilibria. Each is weighted to cost what the leader pays for it, up to sign. Periods that share a
+row of their follower's are not independent, and so share a weight.
 """
 
 from __future__ import annotations
@@ -26,10 +27,17 @@ class Traffic:
         program, levels, deciding = responder.program, responder.levels, designs.columns
         self.designs, theirs = designs, program.follower_cost.copy()
         signs = np.zeros(program.width)
-        for part, _ in responder.parts:
-            ratio = program.cost[part.lanes].sum() / (theirs[part.lanes].sum() or 1.0)
-            theirs[part.columns] *= abs(ratio) or 1.0
-            signs[part.lanes] = np.sign(ratio)
+        for follower in responder.followers:
+            parts, every = follower.parts, np.arange(program.width)
+            ratios = np.array(
+                [program.cost[p.lanes].sum() / (theirs[p.lanes].sum() or 1.0) for p in parts]
+            )
+            rows = np.array([follower.sides.rows_holding(np.isin(every, p.columns)) for p in parts])
+            is_joined, weights = rows[:, rows.sum(axis=0) > 1].any(axis=1), np.abs(ratios)
+            weights[is_joined] = weights[is_joined].max(initial=0.0)
+            for part, ratio, weight in zip(parts, ratios, weights + (weights == 0), strict=True):
+                theirs[part.columns] *= weight
+                signs[part.lanes] = ratio / weight
         level, row_level = (
             np.where(np.isin(each, levels), levels[0], each)
             for each in (program.level, program.row_level)
@@ -42,9 +50,9 @@ class Traffic:
         )
         self.level = TrafficLevel(program, levels[0], 1, apart=False)
         self.part = part = self.level.parts[0]
-        self.lane_signs = signs[part.lanes]
+        self.lane_signs = signs[part.lanes]  # or less in size, where a weight is shared
         self.pair_signs = np.repeat(
-            [signs[network.totals].sum().clip(-1, 1) for network in part.networks],
+            [signs[network.totals[:1]].sum() for network in part.networks],
             [len(travellers.origins) for travellers in part.classes],
         )
 
