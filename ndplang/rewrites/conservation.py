@@ -131,8 +131,7 @@ def _with_entropy(program: Program, written: WrittenOut, routes: Family, unit: f
     nothing = np.zeros(count)
     curves = Curves(columns, x, nothing, csr_array((count, width)), c, nothing, nothing + 1)
     # A pair with no trips is one whose cost is asked for. Its routes are empty, and add nothing.
-    assert program.curves is not None
-    program = replace(program, curves=program.curves.joined(curves))
+    program = replace(program, curves=(program.curves or Curves.none(width)).joined(curves))
     row = csr_array(
         (np.ones(count + 1), np.append(network.entropy, columns), [0, count + 1]), (1, width)
     )
