@@ -15,6 +15,7 @@ from ndplang.rewrites.convex_terms import constant_floor, hold_by_lines
 from ndplang.rewrites.curvature import Holds, holds_by_level
 from ndplang.rewrites.held_down import (
     decided_by_integers,
+    leave_bends_to_the_solver,
     leave_curves_to_the_solver,
     leave_maxima_to_the_solver,
 )
@@ -58,7 +59,7 @@ def _without_terms(declared: Algebra, by_follower: bool) -> Algebra:
             up, down = hold.up[term.atoms], hold.down[term.atoms]
             if not (up | down).any():
                 continue
-            own = term
+            own, may_wait = term, is_decided[term.atoms] & (level == LEADER)
             if level == LEADER:
                 atoms, arguments = leaders_atom[term.atoms], term.arguments.renumbered(leaders_atom)
                 family = term.family.tagged("upper") if (atoms != term.atoms).any() else term.family
@@ -69,9 +70,8 @@ def _without_terms(declared: Algebra, by_follower: bool) -> Algebra:
                 leave_curves_to_the_solver(algebra, own.atoms[down])
             elif isinstance(own, Piecewise):
                 leaders = by_follower & (declared.atom_levels[term.atoms] == LEADER)
-                _hold_piecewise(algebra, own, term, up, down, ranges, level, leaders)
+                _hold_piecewise(algebra, own, term, up, down, ranges, level, leaders, may_wait)
             else:
-                may_wait = is_decided[term.atoms] & (level == LEADER)
                 _hold_maximum(algebra, own, term, up, down, ranges, level, may_wait)
     _mark_whole_terms(algebra, declared, holds[LEADER])
     return algebra
@@ -153,6 +153,7 @@ def _hold_piecewise(
     ranges: Ranges,
     level: int,
     by_follower: Mask,
+    may_wait: Mask,
 ) -> None:
     count = len(term.atoms)
     _add_columns(algebra, term, up | down, np.full(count, -np.inf), level)
@@ -164,12 +165,18 @@ def _hold_piecewise(
         term = replace(term, pieces=term.pieces.within(low, high))
         hard = group_any(term.pieces.owners, wrong_bends(term.pieces, up, down), count)
         # The range may have been proved from the very pieces that were cut, so it has to be kept.
-        eased = np.flatnonzero((~hard | by_follower) & (np.isfinite(low) | np.isfinite(high)))
+        left = hard & may_wait & ~by_follower & np.isinf(high - low)
+        eased = np.flatnonzero(
+            (~hard | by_follower | left) & (np.isfinite(low) | np.isfinite(high))
+        )
         names = term.family.take(eased).tagged("range")
         algebra.add_constraint(names, term.arguments[eased], low[eased], high[eased], level)
         if (handed := hard & by_follower).any():
             hold_by_follower(algebra, term, handed, up, down)
             up, down, hard = up & ~handed, down & ~handed, hard & ~handed
+        if left.any():
+            leave_bends_to_the_solver(algebra, term, left)
+            up, down, hard = up & ~left, down & ~left, hard & ~left
         ranges.require_finite(declared, np.flatnonzero(hard), high[hard], 1)
         ranges.require_finite(declared, np.flatnonzero(hard), low[hard], -1)
     if hard.any():

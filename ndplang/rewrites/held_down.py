@@ -9,7 +9,7 @@ from ndplang.core.affine import Affine
 from ndplang.core.algebra import Algebra
 from ndplang.core.arrays import NO_INTS, Ints, Mask, group_any
 from ndplang.core.program import LEADER, HeldDown
-from ndplang.core.terms import Term
+from ndplang.core.terms import Piecewise, Term
 from ndplang.rewrites.convex_terms import piece_names
 
 
@@ -58,3 +58,22 @@ def leave_maxima_to_the_solver(algebra: Algebra, term: Term, chosen: Mask) -> No
         gaps = Affine.of_columns(maxima) - term.arguments[arguments] - Affine.of_columns(slacks)
         algebra.add_constraint(names.tagged("is"), gaps, 0.0, 0.0, LEADER)
         _note(algebra, HeldDown(maxima=maxima, slacks=slacks))
+
+
+def leave_bends_to_the_solver(algebra: Algebra, term: Piecewise, chosen: Mask) -> None:
+    """For a `piecewise` whose argument has no bounds. It is its first piece, plus a multiple of
+    `max(0, z - q)` for each bend `q`.
+    """
+    pieces = term.pieces.only(chosen[term.pieces.owners])
+    bent, first = ~pieces.opens, pieces.only(pieces.opens)
+    owners = pieces.owners[bent]
+    names = [piece_names(algebra, term, owners, tag) for tag in ("excess", "shortfall")]
+    over, under = (algebra.add_variable(each, 0.0, np.inf, LEADER) for each in names)
+    gaps = term.arguments[owners] - Affine.of_columns(over) + Affine.of_columns(under)
+    algebra.add_constraint(names[0], gaps, pieces.starts[bent], pieces.starts[bent], LEADER)
+    value = term.arguments[first.owners].times(first.slopes).plus(first.intercepts)
+    rises = Affine.of_columns(over).times(pieces.bends[bent])
+    value += rises.summed(np.searchsorted(first.owners, owners), len(value))
+    gaps = Affine.of_columns(term.atoms[first.owners]) - value
+    algebra.add_constraint(term.family.take(first.owners).tagged("value"), gaps, 0.0, 0.0, LEADER)
+    _note(algebra, HeldDown(maxima=np.tile(over, 2), slacks=np.append(over, under)))

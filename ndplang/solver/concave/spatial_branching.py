@@ -14,6 +14,7 @@ Every box is proven: by intervals, by LPs, or by a bilevel solve for the argumen
 from __future__ import annotations
 
 import heapq
+from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
@@ -35,7 +36,7 @@ from ndplang.core.arrays import (
 from ndplang.core.curves import Curves, congestion
 from ndplang.core.intervals import activity_range, propagate
 from ndplang.core.names import Family, Names
-from ndplang.core.program import Program
+from ndplang.core.program import LEADER, Program
 from ndplang.lp.extremes import extreme_values
 from ndplang.solver.incumbent import Incumbent, Unbounded
 from ndplang.solver.method import Solve
@@ -103,6 +104,7 @@ class SpatialBranching:
         self._curves = curves = every.take(rewarded).widened(self._program.width)
         self._arguments = csr_array(vstack([curves.x, curves.c]))
         self._constants = np.append(curves.x_constant, curves.c_constant)
+        self._sizes = abs(self._arguments).sum(axis=1)
 
     def search(self) -> None:
         incumbent, program, order = self._incumbent, self._program, count()
@@ -124,8 +126,10 @@ class SpatialBranching:
     def _visit(self, box: _Box, *, is_root: bool) -> tuple[float, list[_Box]]:
         """A bound, and the children."""
         tight = self._tightened(box, by_lps=is_root)
+        if ((self._sizes == 0) & (self._constants > tight.high)).any():
+            return np.inf, []  # a fixed flow meets no capacity
         if len(endless := np.flatnonzero(np.isinf(self._corners(tight)[1, 0]))):
-            return -np.inf, self._towards_a_bound(tight, int(endless[0]))
+            return self._towards_a_bound(tight, int(endless[0]))
         try:
             found = self._solve(self._relaxed(tight))
         except Unbounded:
@@ -150,8 +154,20 @@ class SpatialBranching:
         return np.isin(np.arange(self._program.width), self._curves.columns)
 
     def _within(self, box: _Box) -> Program:
-        program = replace(self._program, lower=box.lower, upper=box.upper)
-        sizes = np.maximum(abs(self._arguments).sum(axis=1), tolerances.TINY)
+        # A follower would heed a bound on its column, so there the box is a row of the leader's.
+        program, is_own = self._program, self._program.level == LEADER
+        split = np.flatnonzero(
+            ~is_own & ((box.lower > program.lower) | (box.upper < program.upper))
+        )
+        program = replace(
+            program,
+            lower=np.where(is_own, box.lower, program.lower),
+            upper=np.where(is_own, box.upper, program.upper),
+        )
+        if len(split):
+            matrix, names = one_per_row(split, 1.0, program.width), Family("split", len(split))
+            program = program.plus_rows(matrix, box.lower[split], box.upper[split], Names((names,)))
+        sizes = np.maximum(self._sizes, tolerances.TINY)
         rows = np.flatnonzero(np.diff(self._arguments.indptr))
         low, high = (((side - self._constants) / sizes)[rows] for side in (box.low, box.high))
         matrix = scaled(self._arguments[rows], 1 / sizes[rows])
@@ -182,36 +198,67 @@ class SpatialBranching:
         box.lower[positive] = np.minimum(tolerances.LP, box.upper[positive])
         return box
 
-    def _towards_a_bound(self, box: _Box, curve: int) -> list[_Box]:
-        """Children in which a curve comes nearer to having a highest value."""
-        program, count = self._program, len(self._curves)
-        if np.isinf(box.high[curve]):
-            cost = -self._arguments[[curve]].toarray()[0]
-            unit = np.abs(cost).max()
-            try:
-                most = (
-                    -unit
-                    * self._solve(replace(self._within(box), cost=cost / unit, offset=0.0)).bound
-                )
-            except Unbounded:
-                most = np.inf
-            if most < np.inf:
-                high = box.high.copy()
-                high[curve] = max(most + self._constants[curve], 0.0)
-                return [box._replace(high=high)]
-        if children := self._by_argument(box, box.upper):
-            return children
-        inside = self._arguments[[curve, count + curve]].indices
-        width = (box.upper - box.lower)[inside]
-        if len(free := inside[program.integer[inside] & (width > 0) & np.isfinite(width)]):
-            lower, upper = box.lower.copy(), box.upper.copy()
-            upper[free[0]] = (lower[free[0]] + upper[free[0]]) // 2
-            lower[free[0]] = upper[free[0]] + 1
-            return [box._replace(upper=upper), box._replace(lower=lower)]
+    def _least(self, box: _Box, argument: int, way: int) -> float:
+        """A bound on `way` times an argument, with every follower at its best."""
+        cost, constant = self._arguments[[argument]].toarray()[0], self._constants[argument]
+        if not (unit := np.abs(cost).max()):
+            return float(way * constant)
+        try:
+            found = self._solve(replace(self._within(box), cost=way * cost / unit, offset=0.0))
+        except Unbounded:
+            return -np.inf
+        return float(unit * found.bound + way * constant)
+
+    def _towards_a_bound(self, box: _Box, x: int) -> tuple[float, list[_Box]]:
+        """A curve has no highest value while its `x` has none, or while its `c` may be zero."""
+        c, low, high = x + len(self._curves), box.low.copy(), box.high.copy()
+        box, hair = box._replace(low=low, high=high), tolerances.LP * self._sizes[c]
+        if (most := -self._least(box, x, -1)) == -np.inf:
+            return np.inf, []
+        high[x] = min(high[x], max(most, low[x]))
+        if low[c] <= 0 < high[x]:
+            if (least := self._least(box, c, 1)) == np.inf:
+                return np.inf, []
+            if least > hair:
+                low[c] = min(least, high[c])
+            elif -self._least(box, c, -1) <= hair:  # no capacity, but for rounding error
+                low[x] = high[x] = 0
+        if np.isfinite(self._corners(box)[1, 0, x]):
+            return -np.inf, [box]
+        children = self._by_argument(box, box.upper) or self._by_integer(box, x)
+        return (-np.inf, children) if children else self._with_no_envelope(box, x)
+
+    def _with_no_envelope(self, box: _Box, x: int) -> tuple[float, list[_Box]]:
+        """The leader may still have a best choice, if it pays for a larger `x` and needs only so much."""
+        bound, point = -np.inf, None
+        with suppress(Unbounded):
+            bound, point, *_ = self._solve(self._relaxed(box))
+        if bound >= self._incumbent.cutoff:
+            return bound, []
+        if point is not None and np.isinf(box.high[x]):
+            split = 2 * (self._arguments @ point + self._constants)[x] + self._sizes[x]
+            if split < tolerances.LARGEST_CUT_BOUND * self._sizes[x]:
+                below, above = box.high.copy(), box.low.copy()
+                below[x] = above[x] = split
+                return bound, [box._replace(low=above), box._replace(high=below)]
         self._incumbent.obstacle = (
-            f"The leader gains from {program.names[int(self._curves.columns[curve])]}, which has no "
+            f"The leader gains from {self._program.names[int(self._curves.columns[x])]}, which has no "
             "highest value that can be proven. Bound its argument, or keep its capacity above zero."
         )
+        return bound, []
+
+    def _by_integer(self, box: _Box, x: int) -> list[_Box]:
+        """Halve a range that the curve depends on. An endless one sheds its first value, once."""
+        program, inside = self._program, self._arguments[[x + len(self._curves), x]].indices
+        if np.isfinite(box.high[x]):  # the capacity may be a response to any decision
+            inside = np.append(inside, np.flatnonzero(program.level == LEADER))
+        lower, upper = box.lower.copy(), box.upper.copy()
+        can_split = program.integer & np.isfinite(lower) & (lower < upper)
+        can_split &= np.isfinite(upper) | (lower == program.lower)
+        for k in inside[can_split[inside]][:1]:
+            upper[k] = (lower[k] + upper[k]) // 2 if np.isfinite(upper[k]) else lower[k]
+            lower[k] = upper[k] + 1
+            return [box._replace(upper=upper), box._replace(lower=lower)]
         return []
 
     @np.errstate(divide="ignore", invalid="ignore")
@@ -229,7 +276,7 @@ class SpatialBranching:
             rows = one_per_row(curves.columns, 1.0, program.width)
             rows = csr_array(rows - scaled(curves.x, along_x) - scaled(curves.c, along_c))
             sizes = np.sqrt(abs(rows).sum(axis=1))
-            is_real = np.flatnonzero((side == 0) | np.isfinite(c[1]))
+            is_real = np.flatnonzero(np.isfinite(corners[1, 0]) & ((side == 0) | np.isfinite(c[1])))
             names = Names((Family("envelope", len(is_real)),))
             rows = scaled(rows, 1 / sizes)[is_real]
             program = program.plus_rows(rows, -np.inf, (limits / sizes)[is_real], names)

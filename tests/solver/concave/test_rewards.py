@@ -53,3 +53,29 @@ def test_no_export_drops_the_term(load, term):
     for call in (model.matrices, lambda: model.write("model.mps")):
         with pytest.raises(UnsupportedError, match="no row of a linear program holds it down"):
             call()
+
+
+LINEAR = "lower { var y >= 0 minimize y subject to c: y >= a - 1 }"
+WHOLE = "lower { var y integer, >= 0, <= 3 minimize y subject to c: 2 * y >= a - 1 }"
+SMOOTH = "lower { var y >= 0 minimize (y - a)^2 + 2 * y }"
+
+
+@pytest.mark.parametrize(
+    ("leader", "follower", "optimum"),
+    [
+        (", <= 3 maximize congestion(3, a, 2) - 100 * a", "", -73),
+        (" maximize congestion(3, a, 2) - 100 * a", "", -73),
+        (" minimize a subject to r: a^2 >= 10", "", 4),
+        (", <= 3 maximize congestion(2, y, 1)", LINEAR, 4),
+        (", <= 3 maximize congestion(2, y, 1)", SMOOTH, 4),
+        (", <= 3 maximize congestion(a, y, 1) - 9 * y", WHOLE, 0),
+        (", <= 3 maximize congestion(y, a, 1) - a", WHOLE, 0),
+        (", <= 3 maximize piecewise(y, (0, 0), (1, 0), (2, 5))", LINEAR, 5),
+        (", <= 4 minimize piecewise(y, (0, 1), (1, 3), (2, -1), (3, 4))", LINEAR, -1),
+    ],
+)
+def test_a_term_with_no_plain_bound(load, leader, follower, optimum):
+    model = load(f"upper {{ var a integer, >= 0{leader} }} {follower}")
+    result = model.solve(time_limit=30)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, abs=1e-6))
+    assert model.verify(result).accepted
