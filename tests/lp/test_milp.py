@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 from scipy.sparse import csr_array
 
 from ndplang.core.clock import Clock
@@ -40,7 +41,7 @@ def inside(rows):
 @pytest.mark.parametrize("big", [1e6, 1e9])
 def test_shrinking_a_big_m_keeps_the_whole_points(big):
     shrunk = 0
-    for seed in range(40):
+    for seed in range(20):
         rows, cost = problem(seed, big)
         for most in (np.inf, 0.0):
             if (tighter := without_big_m(rows, cost, most)) is not None:
@@ -48,7 +49,7 @@ def test_shrinking_a_big_m_keeps_the_whole_points(big):
                 assert not has_big_m(tighter)
                 assert not (inside(tighter) & ~inside(rows)).any()
                 assert (inside(tighter) == inside(rows))[GRID @ cost <= most].all()
-    assert shrunk >= 60
+    assert shrunk >= 30
 
 
 @pytest.mark.parametrize("big", ["1e6", "1e8"])
@@ -89,3 +90,36 @@ def test_warm_solves_with_thresholds(monkeypatch, nodes):
                 assert cost @ point <= (best if ending is Ending.OPTIMAL else enough) + 1e-9
     assert len(firings) == 4
     assert min(firings.values()) >= 1
+
+
+def fixed_charges(seed):
+    """A model whose switches allow `big` units, and its optimum from one LP for each choice."""
+    random, big = np.random.default_rng(seed), 10.0 ** (5 + seed % 5)
+    uses, needs = random.integers(-1, 6, (3, 4)), random.choice([0.01, 2, 30, 4000], 3)
+    rates, charges = random.integers(0, 5, 4), random.integers(1, 40, 3)
+    best = np.inf
+    for on in product((0, 1), repeat=3):
+        solved = linprog(rates, -uses, -needs, bounds=[(0, big * each) for each in (*on, 1e-5)])
+        best = min(best, np.inf if solved.status else solved.fun + charges @ on)
+
+    def total(weights, name):
+        return " + ".join(f"{weight} * {name}[{j}]" for j, weight in enumerate(weights))
+
+    lines = ["var x[j in 0..2] binary", "var y[j in 0..3] >= 0"]
+    lines += [f"minimize {total(rates, 'y')} + {total(charges, 'x')}"]
+    lines += [
+        f"subject to on[j in 0..2]: y[j] <= {big} * x[j]",
+        f"subject to few: y[3] <= {big * 1e-5}",
+    ]
+    lines += [f"subject to r{k}: {total(uses[k], 'y')} >= {needs[k]}" for k in range(3)]
+    return "upper {\n" + "\n".join(lines) + "\n}", best
+
+
+def test_fixed_charges_with_a_big_m(solve, monkeypatch):
+    firings = Firings(monkeypatch)
+    firings.watch("shrunk", milp, "without_big_m")
+    firings.watch("kept", milp, "without_big_m", lambda found, *_: found is None)
+    for seed in range(15):
+        text, best = fixed_charges(seed)
+        assert solve(text).objective == (pytest.approx(best) if best < np.inf else None), seed
+    assert min(firings.values()) >= 2

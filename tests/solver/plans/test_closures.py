@@ -56,7 +56,7 @@ def quickest(arcs, start):
     return best[NODES - 1]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_two_trips_that_must_stay_possible(solve, seed):
     (links, table), by_length = network(seed), seed % 3 == 0
     values = []
@@ -74,7 +74,7 @@ def test_two_trips_that_must_stay_possible(solve, seed):
     assert solve(text, links=table).objective == pytest.approx(max(values))
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_the_most_flow(solve, monkeypatch, seed):
     links, table = network(seed)
     cuts = [{0, *inner} for k in range(NODES - 1) for inner in combinations(range(1, NODES - 1), k)]

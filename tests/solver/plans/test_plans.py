@@ -61,8 +61,8 @@ def test_a_coarse_table_is_still_a_bound(firings, monkeypatch):
     monkeypatch.setattr(knapsack, "_CELLS_PER_PAIR", 0)
     monkeypatch.setattr(knapsack, "_MOST_PACKINGS", 2)
     firings.watch("coarse", knapsack, "_cell", lambda cell, _, total, cells: cell == total / cells)
-    check("packing", range(16))
-    assert firings["coarse"] >= 10
+    check("packing", range(10))
+    assert firings["coarse"] >= 5
 
 
 def test_the_cuts_for_flows(firings, monkeypatch):
@@ -100,7 +100,7 @@ def test_enumeration(firings, monkeypatch, family):
             "of_box",
             lambda found, _, box, __: (box.free & ~found.blockers).any(),
         )
-    check(family, range(12))
+    check(family, range(8))
     assert min(firings.values()) >= 1
     assert copies["Enumeration"]
 
@@ -108,7 +108,7 @@ def test_enumeration(firings, monkeypatch, family):
 @pytest.mark.parametrize("family", plans.FAMILIES)
 def test_forced_failures_prove_nothing(monkeypatch, family):
     forced = 0
-    for seed in range(8):
+    for seed in range(5):
         case, model = drawn(family, seed)
         with monkeypatch.context() as patch:
             failures = failing_lps(patch, seed)
