@@ -35,7 +35,8 @@ def _has_bounded_prices(program: Program) -> bool:
     is_priced &= group_any(rows, is_chosen[columns], height)
     is_alone = np.bincount(columns, minlength=program.width)[columns] == 1
     for network in program.networks:
-        if is_leader[network.volumes.columns].any():
+        # Without routes, the dual has a row for each link and zone, and sifting those is too slow.
+        if not network.routes or is_leader[network.volumes.columns].any():
             return False
         is_chosen[network.totals] = False  # the rows that tie them to the trips are yet to come
     has_limit = np.isfinite([own.row_lower, own.row_upper])
