@@ -20,6 +20,9 @@ from ndplang.solver.smooth.optimality import Conditions
 from ndplang.solver.smooth.planes import Planes
 from ndplang.solver.smooth.value_cuts import ValueCuts
 
+_MOST_PIVOTS = (
+    3  # for each row and column. The simplex method can cycle here, and must start again.
+)
 _LARGEST_ENTRY = 1e3  # a plane with a larger one is scaled down
 _PLANES_A_CURVE = 12  # tangents, past which the slack ones are dropped
 
@@ -112,6 +115,7 @@ class BoxRelaxation(OuterApproximation):
 
     def _run(self) -> Ending:
         self.work += self.height + self.width
+        self._set(simplex_iteration_limit=_MOST_PIVOTS * (self.height + self.width))
         return super()._run()
 
     def refine(self, largest: float = np.inf) -> Ending:
