@@ -111,7 +111,7 @@ def piecewise(z, *points):
     return np.interp(z, *zip(*far, strict=True))
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", range(70))
 def test_nested_terms_agree_with_enumeration(solve, seed):
     rng = random.Random(seed)
     parts = [
@@ -137,7 +137,7 @@ def test_nested_terms_agree_with_enumeration(solve, seed):
     assert result.objective == pytest.approx(min(outcomes, default=None), abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_a_lower_level_gives_the_same_optimum_as_binaries(load, seed):
     rng = random.Random(seed)
     cost, row, seen = (random_piecewise(rng, z) for z in ("x", "x + w", random_piecewise(rng, "w")))

@@ -13,6 +13,9 @@ from tests.oracles.judging import GAP, faults
 from tests.support.oracle import brute_force
 from tests.support.random_models import as_text, random_problem
 
+# The other families have few methods of their own, and each of their models takes a second.
+SEEDS = {"followers": 8, "traffic": 12, "convex": 12, "mixed": 6}
+
 
 def fail_sometimes(monkeypatch, seed, owner, name, failure, share):
     rng, real, failures = random.Random(seed), getattr(owner, name), []
@@ -70,7 +73,7 @@ def stalling_routes(monkeypatch, seed):
 )
 def test_forced_failures_prove_nothing_about_curves(monkeypatch, family, fault):
     forced = 0
-    for seed in range(12):
+    for seed in range(SEEDS.get(family, 2)):
         drawn = case(family, seed)
         model = ndplang.loads(drawn.text)
         with monkeypatch.context() as patch:

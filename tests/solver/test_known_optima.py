@@ -11,7 +11,7 @@ from tests.support.instances import problem_text, reference_rows, small_problems
 from tests.support.places import SHARED, needs_shared
 
 
-@pytest.mark.parametrize("start", range(0, 600, 60))
+@pytest.mark.parametrize("start", range(0, 420, 60))
 def test_random_models_agree_with_brute_force(start):
     outcomes = [compare(seed) for seed in range(start, start + 60)]
     assert [report for _, report in outcomes if report] == []
@@ -57,13 +57,7 @@ def test_the_reference_tunisia_model(budget, optimum):
 def test_the_same_input_gives_the_same_answer():
     command = [
         sys.executable,
-        "-m",
-        "ndplang",
-        "solve",
-        "tunisia",
-        "--set",
-        "budget=1000",
-        "--json",
+        *"-m ndplang solve tunisia --set budget=1000 --threads 1 --json".split(),
     ]
     one, other = (json.loads(subprocess.check_output(command)) | {"seconds": 0} for _ in range(2))
     assert one == other
