@@ -154,6 +154,10 @@ class Lp(_Model):
     would then show an objective of 0.
     """
 
+    keeps_a_basis = (
+        True  # for later nodes to start from, which an LP cannot if its rows come and go
+    )
+
     def __init__(self, rows: Rows, cost: Floats, clock: Clock | None = None) -> None:
         super().__init__(rows, cost, clock, integer=False)
         self.lower = np.concatenate([rows.lower, rows.row_lower])
@@ -321,11 +325,12 @@ class Lp(_Model):
 
     @property
     def basis(self) -> object:
-        return self._highs.getBasis()
+        return self._highs.getBasis() if self.keeps_a_basis else None
 
     @basis.setter
     def basis(self, basis: object) -> None:
-        self._highs.setBasis(basis)
+        if self.keeps_a_basis:
+            self._highs.setBasis(basis)
 
     def basic(self) -> Ints | None:
         """The positions in the basis, if HiGHS has one to show."""

@@ -29,6 +29,8 @@ def is_dense(matrix: Matrix) -> bool:
 class LazyLp(Lp):
     """It has no model of HiGHS's itself, and passes what a tree asks of it to a smaller LP."""
 
+    keeps_a_basis = False
+
     def __init__(self, rows: Rows, cost: Floats, clock: Clock) -> None:
         self.clock, self.cost, (self.height, self.width) = clock, cost, rows.matrix.shape
         self.lower = np.concatenate([rows.lower, rows.row_lower])
@@ -125,12 +127,3 @@ class LazyLp(Lp):
         duals = np.zeros(len(self.lower))
         duals[self._held] = self._lp.duals
         return duals
-
-    @property
-    def basis(self) -> object:
-        """None is kept, since the rows come and go."""
-        return None
-
-    @basis.setter
-    def basis(self, basis: object) -> None:
-        pass

@@ -33,6 +33,8 @@ _NOTHING = Polyhedron(csr_array((0, 0)), NO_FLOATS, NO_FLOATS, NO_FLOATS, NO_FLO
 class SiftedLp(Lp):
     """Positions are those of the whole LP. It keeps no basis for a caller, and takes no new rows."""
 
+    keeps_a_basis = False
+
     def __init__(self, rows: Rows, cost: Floats, clock: Clock, offset: float = 0.0) -> None:
         super().__init__(_NOTHING, NO_FLOATS, clock)
         self._set(simplex_scale_strategy=0, simplex_dual_edge_weight_strategy=_DEVEX)
@@ -260,14 +262,6 @@ class SiftedLp(Lp):
     def duals(self) -> Floats:
         self._solved()
         return self._duals
-
-    @property
-    def basis(self) -> object:
-        return None
-
-    @basis.setter
-    def basis(self, basis: object) -> None:
-        pass
 
     def basic(self) -> None:
         """HiGHS's basis is not one of the whole LP."""

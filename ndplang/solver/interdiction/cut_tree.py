@@ -35,19 +35,13 @@ _INSET = 0.01  # keeps a plan off its bounds in the follower's LP, where many re
 class _CutLp(Lp):
     """Its cuts come and go, so the bounds and bases that a tree has noted cannot cover them."""
 
+    keeps_a_basis = False
+
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
         known = len(lower)
         super().set_bounds(
             np.append(lower, self.lower[known:]), np.append(upper, self.upper[known:])
         )
-
-    @property
-    def basis(self) -> object:
-        return None
-
-    @basis.setter
-    def basis(self, basis: object) -> None:
-        pass
 
 
 class _Responder:

@@ -13,10 +13,16 @@ from ndplang.duality.strong_duality import primal_dual
 from ndplang.lp.highs import Ending, Lp
 from ndplang.solver.complementarity.dual_faces import DualFaceHeuristic
 from ndplang.solver.complementarity.method import COMPLEMENTARITY
+from ndplang.solver.complementarity.tree import ComplementarityTree
 from ndplang.solver.incumbent import Incumbent
 from ndplang.solver.method import Method, Solve
 from ndplang.solver.plans.race import Race
 from ndplang.solver.prices.tree import PriceTree
+
+KKT_NODES = (
+    30  # come first: where few links are overloaded, they close the gap before this LP is built
+)
+_MANY_INTEGERS = 200  # with which those nodes would all go to fractions
 
 
 def _has_bounded_prices(program: Program) -> bool:
@@ -55,7 +61,10 @@ def _search(incumbent: Incumbent, solve: Solve) -> None:
     ideal = Lp(program, program.cost, incumbent.clock)
     if not incumbent.has_an_unbounded_follower() and ideal.solve() is Ending.OPTIMAL:
         incumbent.prove(ideal.objective)
-        DualFaceHeuristic(incumbent).climb(ideal.point)
+        faces = DualFaceHeuristic(incumbent)
+        faces.climb(ideal.point)
+        if KKT_NODES and not incumbent.closed and program.integer.sum() < _MANY_INTEGERS:
+            ComplementarityTree(incumbent, program, faces).search(KKT_NODES)
         if not incumbent.closed and (form := primal_dual(program, ideal.point)):
             Race(incumbent, solve).run(PriceTree(incumbent, form).search)
     # That needs no bounds, and its branches are exact where a gap is too fine for the duality row.

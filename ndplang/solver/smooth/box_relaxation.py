@@ -28,6 +28,8 @@ _PLANES_A_CURVE = 12  # tangents, past which the slack ones are dropped
 
 
 class BoxRelaxation(OuterApproximation):
+    keeps_a_basis = False
+
     def __init__(
         self,
         program: Program,
@@ -121,15 +123,6 @@ class BoxRelaxation(OuterApproximation):
     def refine(self, largest: float = np.inf) -> Ending:
         """Polishing knows nothing of the box's planes, and no point of this LP is an answer."""
         return Ending.OPTIMAL
-
-    @property
-    def basis(self) -> object:
-        """None is kept, since rows come and go."""
-        return None
-
-    @basis.setter
-    def basis(self, basis: object) -> None:
-        pass
 
     def narrow_by_reduced_costs(self, cutoff: float) -> None:
         """After an optimal solve. A column that leaves its bound by `d` raises the objective by at

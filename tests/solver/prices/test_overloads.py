@@ -31,6 +31,7 @@ def fired(monkeypatch):
 
     monkeypatch.setattr(tree.PriceTree, "search", alone)
     monkeypatch.setattr(method, "COMPLEMENTARITY", method.PRICES._replace(search=lambda *_: None))
+    monkeypatch.setattr(method, "KKT_NODES", 0)
     return counts
 
 
