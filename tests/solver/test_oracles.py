@@ -9,10 +9,13 @@ from tests.oracles.cases import FAMILIES, case
 from tests.oracles.judging import disagreements
 
 SEEDS = {family: range(20 if family in planners.FAMILIES else 40) for family in FAMILIES}
+HARD = [("trip_cost", 1339)]  # a response is pinned at zero, but for rounding error
 drawn = cache(case)
 
 
-@pytest.mark.parametrize(("family", "seed"), [(f, seed) for f in FAMILIES for seed in SEEDS[f]])
+@pytest.mark.parametrize(
+    ("family", "seed"), [*((f, seed) for f in FAMILIES for seed in SEEDS[f]), *HARD]
+)
 def test_the_solver_agrees_with_the_oracle(family, seed):
     # By twos, so that the engine meets both well and badly scaled models.
     engine = family in planners.FAMILIES and seed % 4 >= 2

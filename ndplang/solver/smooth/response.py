@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ndplang.core import tolerances
 from ndplang.core.arrays import NO_INTS, Floats
 from ndplang.core.names import Family, Names
 from ndplang.core.program import Program
@@ -89,6 +90,9 @@ class ConvexResponder(Responder):
                 rest, lower=np.where(own, lower, rest.lower), upper=np.where(own, upper, rest.upper)
             )
             pinned = optima.pins @ optima.point
+            pinned[np.abs(pinned) < tolerances.AT_REST] = (
+                0  # an LP gives 0, which the check would fault
+            )
             for matrix, low, high in (
                 (follower.rows.matrix, row_lower, row_upper),
                 (optima.pins, pinned, pinned),
