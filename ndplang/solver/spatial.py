@@ -85,12 +85,12 @@ class SpatialTree(BranchAndBound):
             return max(parent, self.lp.objective), self.lp.values
         return np.inf if ending is Ending.INFEASIBLE else parent, None
 
+    @np.errstate(divide="ignore", invalid="ignore")  # only where a rate is zero, or a limit endless
     def by_reduced_costs(self, box: Floats) -> None:
         """Straight after the LP is solved, with these limits or wider ones."""
         lp, at, cutoff = self.lp, self._narrowed, self.incumbent.cutoff
         rates, (lower, upper) = lp.duals[at], box[:, at]
-        with np.errstate(divide="ignore"):
-            reach = (cutoff - lp.objective) / np.abs(rates) + tolerances.SIGNIFICANT
+        reach = (cutoff - lp.objective) / np.abs(rates) + tolerances.SIGNIFICANT
         reach = np.where(self._is_whole, np.floor(reach), reach)
         is_short = (reach < (1 - _LEAST_CUT) * (upper - lower)) & (np.abs(rates) > tolerances.LP)
         if is_short.any():
