@@ -36,6 +36,9 @@ MILP_FEASIBILITY = 1e-7  # of rows and integrality in HiGHS's own search, whose 
 MILP_OPTIMALITY = 1e-8  # of reduced costs in that search, where they decide the bound
 MILP_LEANING = 5e-7  # the objective that HiGHS can gain by leaning on those looser tolerances
 MILP_GAP_GROWTH = 1e-4  # widens the default gap with the value, as rounding error grows with it
+IMPLIED_BOUND_ROOM = (
+    1e-3  # keeps a derived bound that HiGHS is given well clear of those tolerances
+)
 SAFE_ENTRY = 1e4  # past this, an integer's entry in a mixed row is a big M that misleads HiGHS
 SAFE_WHOLE_ENTRY = 1e5  # in a row of integers alone, this leaves a step of 1 clear of tolerances
 WHOLE_STEP = 1e-6  # of a bound: it must pass a step of the cost by this to be rounded to the next

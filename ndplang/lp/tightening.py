@@ -42,11 +42,16 @@ def without_big_m(rows: Polyhedron, cost: Floats, most: float = np.inf) -> Polyh
     Beyond that cost they may have fewer points, but never more.
     """
     lower, upper = propagate(capped(rows, cost, most) if most < np.inf else rows)
+    if (lower > upper).any():
+        return None
+    # HiGHS fixes a column whose range is within its tolerance, and may then find no point at all.
+    room = np.where(rows.integer, 0.0, tolerances.IMPLIED_BOUND_ROOM)
+    lower, upper = np.maximum(lower - room, rows.lower), np.minimum(upper + room, rows.upper)
     matrix, height, is_big = rows.matrix, len(rows.row_lower), _big_entries(rows)
     owners, columns = entry_rows(matrix), matrix.indices
     is_changed = group_any(owners, is_big, height)
     has_lower, has_upper = np.isfinite(rows.row_lower), np.isfinite(rows.row_upper)
-    if (lower > upper).any() or (is_changed & (has_lower == has_upper)).any():
+    if (is_changed & (has_lower == has_upper)).any():
         return None
     entries = np.flatnonzero(is_changed[owners])
     owners, columns, is_big = owners[entries], columns[entries], is_big[entries]

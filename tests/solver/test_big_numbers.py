@@ -45,3 +45,26 @@ def test_optima(solve, big, text, optimum):
 def test_bounds_that_cross_by_rounding_alone(solve):
     text = "upper { var x >= 0.1 + 0.2, <= 0.3 minimize x subject to r: 0.1 + 0.2 <= x <= 0.3 }"
     assert solve(text).objective == 0.3
+
+
+def test_a_shrunk_big_m_leaves_no_range_as_narrow_as_a_tolerance(solve):
+    """With `b` shut, the follower gains 15 and `w` need only be 1. Left open, the cost is 24."""
+    result = solve(
+        """upper {
+          var x0 binary var x1 binary var x2 binary var x3 binary var w >= 0, integer
+          minimize 5 * a + c + 5 * e + w
+          subject to paid: w >= x0 + x2 + 2 * x3 + 2 * a - d + free + 2 * c + e - 2
+          subject to budget: 1.5 * x1 + x2 + x3 == 0
+        }
+        lower {
+          var a >= 0, <= 1 var d >= 0, <= 1 var free >= -1, <= 4 var c >= 0, <= 5
+          var b >= 0, <= 3 var e >= 0, <= 3 var f >= 0, <= 2
+          maximize 1e5 * (5 * a + c + 5 * e)
+          subject to shut_free: free <= -1 + 1e9 * (1 - x2)
+          subject to shut_c: c <= 1e9 * (1 - x3)
+          subject to shut_b: b <= 1e9 * (1 - x0)
+          subject to out: e == f
+          subject to hub: c + e == a + d + b
+        }"""
+    )
+    assert (result.status, result.objective) == ("optimal", pytest.approx(16))
