@@ -177,13 +177,15 @@ class BranchAndBound(ABC):
 
     def _visit(self, node: Node) -> list[Node]:
         """Solve a node whose bounds are in the LP, and give its children or close it."""
-        children = None
+        children, ending = None, Ending.UNDECIDED
         # With nothing to branch on, the warm LP may be leaning on its tolerance: try it cold and exact.
         for afresh in (False, True):
             if children is not None or node.bound >= self.incumbent.cutoff:
                 break
             self.incumbent.nodes += 1
-            ending = self.lp.solve(afresh=afresh)
+            was_feasible, ending = ending is Ending.OPTIMAL, self.lp.solve(afresh=afresh)
+            if was_feasible and ending is Ending.INFEASIBLE:
+                break  # presolve can lose a thin region, so solves that disagree prove nothing
             if afresh and ending is Ending.OPTIMAL:
                 ending = self.lp.refine()
             if ending is Ending.INFEASIBLE:

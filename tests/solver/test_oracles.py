@@ -9,7 +9,10 @@ from tests.oracles.cases import FAMILIES, case
 from tests.oracles.judging import disagreements
 
 SEEDS = {family: range(20 if family in planners.FAMILIES else 40) for family in FAMILIES}
-HARD = [("trip_cost", 1339)]  # a response is pinned at zero, but for rounding error
+HARD = [
+    ("trip_cost", 1339),  # a response is pinned at zero, but for rounding error
+    ("periods", 1931),  # presolve finds no point among the equilibria
+]
 drawn = cache(case)
 
 
