@@ -33,8 +33,9 @@ def has_a_full_test(network: Network) -> bool:
 def routing_fault(network: Network, atoms: Floats, tolerance: float) -> str | None:
     totals, volumes = atoms[network.totals], network.volumes.at(atoms)
     allowed = tolerance * max(np.abs(totals).sum(), volumes.sum())
-    # A demand that has fallen to nothing may keep a variable's rounding error.
+    # A demand that has fallen to nothing may keep the rounding error of its terms.
     allowed += tolerances.LP * tolerances.SMALLEST_SIZE * np.abs(network.volumes.weights).sum()
+    allowed += tolerances.EXACT_RESPONSE * np.abs(network.volumes.constant).sum()
     if has_a_full_test(network):
         misses = np.abs(nearest_routing(network, totals, volumes)[0] - totals)
         if misses.sum() <= allowed:
@@ -61,7 +62,10 @@ def nearest_routing(
 ) -> tuple[Floats, Floats, Ints]:
     """Its totals, the flow on each column of the network as it is written out, and their arcs."""
     unit = 2.0 ** np.round(np.log2(volumes.max(initial=0) or 1.0))
-    given, volumes = given / unit, volumes / unit
+    # The LP cannot tell a smaller flow from none, and its point would then fail the check.
+    given, volumes = (
+        np.where(np.abs(v) < tolerances.LP * unit, 0, v) / unit for v in (given, volumes)
+    )
     single, family = Algebra(), network.family
     totals, over, under = (
         Affine.of_columns(single.add_variable(family, low, np.inf, LEADER))

@@ -12,6 +12,8 @@ SEEDS = {family: range(20 if family in planners.FAMILIES else 40) for family in 
 HARD = [
     ("trip_cost", 1339),  # a response is pinned at zero, but for rounding error
     ("periods", 1931),  # presolve finds no point among the equilibria
+    ("classes", 1073),  # a demand cancels to rounding error
+    ("classes", 1087),  # and so does a link's flow
 ]
 drawn = cache(case)
 
@@ -21,7 +23,7 @@ drawn = cache(case)
 )
 def test_the_solver_agrees_with_the_oracle(family, seed):
     # By twos, so that the engine meets both well and badly scaled models.
-    engine = family in planners.FAMILIES and seed % 4 >= 2
+    engine = family in planners.FAMILIES and (seed % 4 >= 2 or (family, seed) in HARD)
     assert disagreements(drawn(family, seed), engine) == [], drawn(family, seed).text
 
 
