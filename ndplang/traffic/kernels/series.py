@@ -19,7 +19,7 @@ from ndplang.traffic.kernels.descent import delay_at
 from ndplang.traffic.kernels.trees import Scratch, Star, Trees, grow
 from ndplang.traffic.layout import Layout
 from ndplang.traffic.paths import SHORTER
-from ndplang.traffic.question import Question, Routings
+from ndplang.traffic.question import ROUGHEST, Question, Routings
 
 _ROUNDS, _PASSES = 40, 8  # for each design, and for each round
 _AIM = 0.15  # passes end once the gap among the known paths is this share of the whole
@@ -287,7 +287,7 @@ def _pass(r: _Roads, store: _Store, pairs: Ints, marks: Ints) -> float:
 
 
 @kernel
-@calling(grow, delay_at)
+@calling(grow, delay_at, Question)
 def _route(
     state: tuple[Star, _Origins, Scratch, _Roads, _Store, _Store],
     designs: tuple[Mask, Floats],
@@ -332,7 +332,7 @@ def _route(
             if gap == np.inf:
                 _load(r, store)
             elif rounds == _ROUNDS or gap <= max(
-                precision * paid, (value - thresholds[d]) ** 2 / 4 / spread
+                precision * paid, min(ROUGHEST * paid, (value - thresholds[d]) ** 2 / 4 / spread)
             ):
                 break
             count = 0

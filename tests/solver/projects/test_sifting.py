@@ -11,6 +11,7 @@ from ndplang.solver.projects.cuts import Cuts
 from ndplang.solver.projects.local_search import LocalSearch
 from ndplang.solver.projects.screening import Screening
 from ndplang.solver.projects.sifting import Sifting
+from ndplang.solver.wardrop.response import TrafficResponder
 from ndplang.traffic.kernels.series import CompiledSeries
 from tests.oracles import projects
 from tests.oracles.judging import disagreements
@@ -58,8 +59,11 @@ def test_every_rule_fires_and_the_answers_are_right(monkeypatch):
 
 
 @needs_shared
-def test_the_critical_links_on_two_threads():
+def test_the_critical_links_on_two_threads(monkeypatch):
+    fired = Counter()
+    counting(monkeypatch, fired, TrafficResponder, "answer", lambda *_: ["in full"])
     model, optimum = ndplang.load(SHARED / "models/critical.ndp"), 8_943_909.9
     result = model.solve(threads=2)
     assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, rel=1e-7))
+    assert fired["in full"] < 100  # of 2,927, so each thread's screening works
     assert model.verify(result).accepted
