@@ -112,10 +112,14 @@ class Packer:
         return pack((*facts, best.paths), self._common) or pack((*facts, {}), self._common)
 
     def hear(self, news: bytes) -> bool:
-        """A point has passed the check in the process that found it, and brings the verdict."""
+        """A point has passed the check in the process that found it, and brings the verdict.
+
+        A gain of mere rounding error counts too: that process now closes nodes at the point's cutoff,
+        which would leave a hair of a gap under any higher one.
+        """
         best = self._incumbent
         point, check, error, is_polished, paths = unpack(news, self._common)
-        if not (best.improves(point) and best.keep(point, check, error)):
+        if not (best.program.cost @ point < best.value and best.keep(point, check, error)):
             return False
         self._known, best.is_polished, best.paths = point, is_polished, paths
         return True

@@ -6,9 +6,12 @@ import numpy as np
 import pytest
 
 import ndplang
+from ndplang.core.clock import Clock
+from ndplang.lp.scaling import equilibrate
 from ndplang.solver import branch_and_bound
 from ndplang.solver.branch_and_bound import BranchAndBound, Node
-from ndplang.solver.workers.packing import pack, unpack
+from ndplang.solver.incumbent import Incumbent
+from ndplang.solver.workers.packing import Packer, pack, unpack
 from tests.oracles.cases import case
 from tests.oracles.judging import GAP, faults
 from tests.support.comparison import compare
@@ -32,6 +35,19 @@ def test_divided_searches_over_curves_agree_with_the_oracle(copies):
         model = ndplang.loads(drawn.text)
         assert [*faults(drawn, model, model.solve(gap=GAP, time_limit=30))] == [], seed
     assert copies.total() >= 3
+
+
+def test_a_point_that_is_better_by_rounding_error_is_taken_over():
+    """Its finder closes nodes at its cutoff, so a higher cutoff could never be reached."""
+    program = equilibrate(ndplang.loads("upper { var x >= 1\n minimize x }")._compiled.program)
+    main, helper = (Incumbent(program, 1e-4, Clock()) for _ in range(2))
+    packers = Packer(main), Packer(helper)
+    assert main.offer(program.lower * (1 + 1e-13))
+    assert helper.offer(program.lower)
+    assert not main.improves(helper.point)
+    packers[0].hear(packers[1].news())
+    main.prove(helper.cutoff)
+    assert main.closed
 
 
 def test_a_view_is_still_one_in_the_copy():
