@@ -6,18 +6,34 @@ import sys
 
 import ndplang
 from benchmarks import generators
-from benchmarks.measure import CAP, GAP, NDP, mean_seconds, process, require_peer, solve, summary
+from benchmarks.measure import (
+    CAP,
+    GAP,
+    NDP,
+    Solve,
+    mean_seconds,
+    process,
+    require_peer,
+    solve,
+    summary,
+)
 
 INSTANCES = [(30 + 10 * (seed % 4), seed) for seed in range(201, 213)]  # none was used in tuning
 SMALLER = [(30 + 10 * (seed % 3), seed) for seed in range(301, 316)]  # nor of these
 
 
-def against_scip():
+def exported(instances):
+    """Each in turn, while `sos1.mps` holds it."""
     require_peer("pyscipopt")
-    solves = []
-    for size, seed in INSTANCES:
+    for size, seed in instances:
         path = generators.random_bilevel(size, seed)
         ndplang.load(path).write("sos1.mps", form="sos1")
+        yield size, seed, path
+
+
+def against_scip():
+    solves = []
+    for size, seed, path in exported(INSTANCES):
         own, peer = solve("ndplang", path), solve("scip", "sos1.mps")
         assert own.agrees_with(peer), (own[:], peer[:])
         solves.append((own, peer))
@@ -30,19 +46,17 @@ def against_scip():
 
 def whole_processes():
     """From starting the interpreter to its end, on sizes at which that counts."""
-    require_peer("pyscipopt")
     pairs = []
-    for size, seed in SMALLER:
-        path = generators.random_bilevel(size, seed)
-        ndplang.load(path).write("sos1.mps", form="sos1")
+    for size, seed, path in exported(SMALLER):
         own = process(*NDP, "solve", path, "--json", "--gap", GAP, "--time-limit", CAP)
         peer = process(
             sys.executable, "-m", "benchmarks.one_solve", "scip", "sos1.mps", CAP, GAP, "{}"
         )
-        result, (_, found, bound, is_closed) = json.loads(own.output), json.loads(peer.output)
-        slack = 1e-5 * abs(result["objective"])
-        assert result["bound"] <= found + slack and bound <= result["objective"] + slack
-        stars = ["" if closed else "*" for closed in (result["status"] == "optimal", is_closed)]
+        result, theirs = json.loads(own.output), Solve(peer.mebibytes, *json.loads(peer.output))
+        is_closed = result["status"] == "optimal"
+        ours = Solve(own.mebibytes, own.seconds, result["objective"], result["bound"], is_closed)
+        assert ours.agrees_with(theirs), (ours[:], theirs[:])
+        stars = ["" if one.is_closed else "*" for one in (ours, theirs)]
         print(
             f"size {size}, seed {seed}: ndplang {own}{stars[0]}; SCIP {peer}{stars[1]}", flush=True
         )

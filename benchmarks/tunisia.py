@@ -82,7 +82,7 @@ def tight_budgets():
                 continue
             print(
                 f"{name}: {result.objective:,.1f} after {found:.1f} s;",
-                f"gap {result.gap:.3%} after {result.seconds:.1f} s",
+                f"gap {result.gap:.3%} after {result.seconds:.1f} s: {result.status}",
                 flush=True,
             )
 

@@ -36,9 +36,8 @@ MILP_FEASIBILITY = 1e-7  # of rows and integrality in HiGHS's own search, whose 
 MILP_OPTIMALITY = 1e-8  # of reduced costs in that search, where they decide the bound
 MILP_LEANING = 5e-7  # the objective that HiGHS can gain by leaning on those looser tolerances
 MILP_GAP_GROWTH = 1e-4  # widens the default gap with the value, as rounding error grows with it
-IMPLIED_BOUND_ROOM = (
-    1e-3  # keeps a derived bound that HiGHS is given well clear of those tolerances
-)
+# Keeps a derived bound that HiGHS is given well clear of those tolerances.
+IMPLIED_BOUND_ROOM = 1e-3
 SAFE_ENTRY = 1e4  # past this, an integer's entry in a mixed row is a big M that misleads HiGHS
 SAFE_WHOLE_ENTRY = 1e5  # in a row of integers alone, this leaves a step of 1 clear of tolerances
 WHOLE_STEP = 1e-6  # of a bound: it must pass a step of the cost by this to be rounded to the next
@@ -105,15 +104,15 @@ CLOSED = 1e-9  # a cap on a flow that is this small closes its link
 SETTLED = 1e-14  # the relative gap of a routing that answers: flows are exact to about its root
 ROUGHLY_SETTLED = 1e-8  # a relative gap whose error, about 0.1%, tells most designs from the best
 NEARLY_SETTLED = 1e-10  # past this relative gap, routing on cannot raise a design's bound much
+UNSETTLED = 1e-2  # the relative gap above which a routing's value says nothing at all
 GOOD_FOR_A_CUT = 3e-3  # the relative gap of a system optimum whose prices make a useful cut
 LARGEST_CUT_SLOPE = 1e9  # over the flattest cut's: past this an LP of the cuts says nothing
 LARGEST_WEIGHT = 1e5  # of a follower's cost in a bound: it multiplies that cost's rounding error
 FINE_GAP = 1e-6  # whoever asks for this gap has said how exact the flows are to be
 LEAST_PAID = 1e-4  # joins what the trips pay in a relative gap, which free roads would leave 0 / 0
 ROUTING_ROUNDING = 2e-15  # of what all trips pay: how well a routing's gap is itself known
-FIRST_SPLIT = (
-    1e-8  # of a trip: how far each route's divergence may be off, for a pair with no trips
-)
+# Of a trip: how far each route's divergence may be off, for a pair with no trips.
+FIRST_SPLIT = 1e-8
 HAIR = 1e-8  # of its terms: flow this small on a closed link is rounding error
 NO_FLOW = 1e-10  # of a column's unit: an LP's flow this small needs no tangent
 UNDER_A_CURVE = 1e-11  # a column this little under its curve is beyond what a plane can mend

@@ -19,9 +19,8 @@ from ndplang.rewrites.assemble import assemble
 from ndplang.rewrites.conservation import with_conservation_rows
 from ndplang.rewrites.convex_terms import hold_by_lines
 
-_WORTH_WRITING_OUT = (
-    2_000_000  # columns; of a larger network, only that flows are not negative counts
-)
+# Columns; of a larger network, only that flows are not negative counts.
+_WORTH_WRITING_OUT = 2_000_000
 
 
 class Ranges:

@@ -7,9 +7,8 @@ from scipy.sparse import csr_array
 
 from ndplang.core.arrays import Floats, Ints, Matrix, entry_rows
 
-_ROUNDING = (
-    1e-14  # of a distance, on one edge; along a path it stays far below what counts as a tie
-)
+# Of a distance, on one edge; along a path it stays far below what counts as a tie.
+_ROUNDING = 1e-14
 _COUNTLESS = 1e300
 _STEPS_PER_PATH = 200  # a search that takes more is lost in dead ends, and gives up
 

@@ -15,10 +15,6 @@ import numpy as np
 from ndplang.core.arrays import Floats
 from ndplang.traffic.problem import Costs
 
-ROUGHEST = (
-    1e-2  # the relative gap above which a routing's value says nothing, however far off it is
-)
-
 
 class Question(NamedTuple):
     """In both sets of costs, `closed` and `capacity` have a row for each design."""

@@ -7,10 +7,11 @@ from typing import Protocol
 import numpy as np
 
 from ndplang.core.clock import Clock
+from ndplang.core.tolerances import UNSETTLED
 from ndplang.traffic.engine import FEWEST_LINKS, Assignment
 from ndplang.traffic.layout import Layout
 from ndplang.traffic.problem import Costs
-from ndplang.traffic.question import ROUGHEST, Question, Routings
+from ndplang.traffic.question import Question, Routings
 
 _SMALL = 150_000  # origins x links, up to which the engine's rounds are mostly overhead
 
@@ -35,7 +36,7 @@ class EngineSeries:
             for total, gap in engine.rounds(costs, clock):
                 found.totals[k], found.gaps[k] = total, gap
                 distance = judged.total(engine.loads, engine.flows, engine.volumes) - threshold
-                enough = min(ROUGHEST * engine.paid, distance**2 / 4 / question.spread)
+                enough = min(UNSETTLED * engine.paid, distance**2 / 4 / question.spread)
                 if gap <= max(question.precision * engine.paid, enough):
                     break
             if found.totals[k] < np.inf:

@@ -9,10 +9,9 @@ from functools import partial
 from tests.oracles import cases, overloads, plans, projects, rewards
 from tests.oracles.judging import disagreements
 
-FAMILIES = {name: partial(kind.case, name) for kind in (cases, plans) for name in kind.FAMILIES}
-FAMILIES |= {"projects": projects.case, "rewards": rewards.case}
-FAMILIES["widening"] = partial(cases.case, "widening")
-FAMILIES |= {"overloads": overloads.case}
+FAMILIES = {name: partial(cases.case, name) for name in cases.EVERY_FAMILY}
+FAMILIES |= {name: partial(plans.case, name) for name in plans.FAMILIES}
+FAMILIES |= {"projects": projects.case, "rewards": rewards.case, "overloads": overloads.case}
 
 
 def case(family, seed):

@@ -19,9 +19,8 @@ from ndplang.solver.method import Method, Solve
 from ndplang.solver.plans.race import Race
 from ndplang.solver.prices.tree import PriceTree
 
-KKT_NODES = (
-    30  # come first: where few links are overloaded, they close the gap before this LP is built
-)
+# Come first: where few links are overloaded, they close the gap before this LP is built.
+KKT_NODES = 30
 _MANY_INTEGERS = 200  # with which those nodes would all go to fractions
 
 

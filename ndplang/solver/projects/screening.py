@@ -69,7 +69,6 @@ class Screening:
             count = clock.threads if is_large else 1
             team += [EngineSeries(Assignment(part.classes, part.loads)) for _ in range(count)]
         self._kernels: list[Series] = []
-        self.has_kernels = False
         self.batch = len(self._engines) * 2 if traffic.changes_only_roads else 1  # designs a table
         costs = traffic.costs(traffic.designs.steps[None], is_leaders=False)
         if is_long and costs and traffic.changes_only_roads and (self.can_cut or self.can_bound):
@@ -77,9 +76,12 @@ class Screening:
             made = [compiled_series(layout, costs) for _ in range(2 * clock.threads)]
             if kernels := [series for series in made if series]:
                 self._kernels, self._ideals = kernels[::2], kernels[1::2]
-                self.has_kernels = True
                 size = layout.lane_count + layout.pair_count
                 self.batch = clock.threads * (1 + _KERNEL_ENTRIES // size // 2)
+
+    @property
+    def has_kernels(self) -> bool:
+        return bool(self._kernels)
 
     def cuts(self, table: Ints) -> Floats:
         """At most one for each design. A row holds the slopes, and then the constant."""

@@ -20,9 +20,8 @@ from ndplang.solver.smooth.optimality import Conditions
 from ndplang.solver.smooth.planes import Planes
 from ndplang.solver.smooth.value_cuts import ValueCuts
 
-_MOST_PIVOTS = (
-    3  # for each row and column. The simplex method can cycle here, and must start again.
-)
+# For each row and column. The simplex method can cycle here, and must start again.
+_MOST_PIVOTS = 3
 _LARGEST_ENTRY = 1e3  # a plane with a larger one is scaled down
 _PLANES_A_CURVE = 12  # tangents, past which the slack ones are dropped
 

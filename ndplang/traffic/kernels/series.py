@@ -14,12 +14,13 @@ import numpy as np
 from ndplang.core.arrays import Floats, Ints, Mask
 from ndplang.core.clock import Clock
 from ndplang.core.graph import Graph
+from ndplang.core.tolerances import UNSETTLED
 from ndplang.traffic.kernels.compiling import calling, helper, kernel
 from ndplang.traffic.kernels.descent import delay_at
 from ndplang.traffic.kernels.trees import Scratch, Star, Trees, grow
 from ndplang.traffic.layout import Layout
 from ndplang.traffic.paths import SHORTER
-from ndplang.traffic.question import ROUGHEST, Question, Routings
+from ndplang.traffic.question import Question, Routings
 
 _ROUNDS, _PASSES = 40, 8  # for each design, and for each round
 _AIM = 0.15  # passes end once the gap among the known paths is this share of the whole
@@ -332,7 +333,7 @@ def _route(
             if gap == np.inf:
                 _load(r, store)
             elif rounds == _ROUNDS or gap <= max(
-                precision * paid, min(ROUGHEST * paid, (value - thresholds[d]) ** 2 / 4 / spread)
+                precision * paid, min(UNSETTLED * paid, (value - thresholds[d]) ** 2 / 4 / spread)
             ):
                 break
             count = 0

@@ -18,9 +18,8 @@ import numpy as np
 from ndplang.core.arrays import Floats, Ints, Mask
 from ndplang.traffic.kernels.compiling import kernel
 
-_DEARER = (
-    0.25  # the claim on the main path's trips of a path that costs more than it; others have 1
-)
+# The claim on the main path's trips of a path that costs more than it; others have 1.
+_DEARER = 0.25
 
 
 class Swaps(NamedTuple):
