@@ -15,6 +15,7 @@ from ndplang.core.program import Program
 from ndplang.core.rewrite import Rewritten
 from ndplang.errors import NdpError
 from ndplang.rewrites.chain import lower
+from ndplang.rewrites.duals import with_dual_columns
 from ndplang.rewrites.networks import with_networks
 from ndplang.version import VERSION
 
@@ -56,6 +57,6 @@ def compile_model(origin: Origin, piecewise: str) -> Compiled:
         raise NdpError(f"piecewise cannot be {piecewise!r}", help='write "binary" or "bilevel"')
     contents = files.remembered()
     with files.through(contents):
-        algebra = with_networks(read_model(origin))
+        algebra = with_networks(with_dual_columns(read_model(origin)))
     lowered = lower(algebra, by_follower=piecewise == "bilevel")
     return Compiled(origin, piecewise, contents, algebra, lowered)

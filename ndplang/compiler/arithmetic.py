@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ndplang.compiler.frames import Frame
+from ndplang.compiler.products import product
 from ndplang.core.affine import Affine, add_up
 from ndplang.core.arrays import Floats, Mask, first
 from ndplang.errors import ModelError, Span
@@ -47,7 +48,6 @@ def add(evaluator: Evaluator, node: tree.Sum, frame: Frame) -> Quantity:
 
 def multiply(evaluator: Evaluator, node: tree.Product, frame: Frame) -> Quantity:
     result = evaluator.quantity(node.items[0], frame)
-    holder = node.items[0]  # the factor that brought variables in
     for operator, item in zip(node.operators[1:], node.items[1:], strict=True):
         factor = evaluator.quantity(item, frame)
         if operator == "/":
@@ -58,11 +58,11 @@ def multiply(evaluator: Evaluator, node: tree.Product, frame: Frame) -> Quantity
                 else result / divisor
             )
         elif isinstance(result, Affine) and isinstance(factor, Affine):
-            result = _product(result.collected(), factor.collected(), holder, item)
+            result = product(evaluator, node, frame, result, factor)
         elif isinstance(result, Affine):
             result = _scaled(result, np.asarray(factor), item, frame)
         elif isinstance(factor, Affine):
-            result, holder = _scaled(factor, result, node, frame), item
+            result = _scaled(factor, result, node, frame)
         else:
             result = result * factor
     return require_defined(result, node.span, frame, "it is inf times 0, or inf over inf")
@@ -74,7 +74,7 @@ def _divisor(factor: Quantity, item: tree.Expression, frame: Frame) -> Floats:
             raise ModelError(
                 "this divides by a variable, which is not linear",
                 item.span,
-                help="multiply both sides of the constraint by it, if that leaves no product",
+                help="declare the quotient as a `var`, and say that it times the divisor equals the rest",
             )
         factor = factor.constant
     if (row := first(factor == 0)) is not None:
@@ -89,17 +89,3 @@ def _scaled(affine: Affine, factors: Floats, item: tree.Expression, frame: Frame
         hint = "a coefficient must be finite; leave such rows out with a filter"
         raise frame.error("a variable is multiplied by inf", row, item.span, help=hint)
     return affine.times(factors)
-
-
-def _product(left: Affine, right: Affine, one: tree.Expression, other: tree.Expression) -> Affine:
-    """Fine as long as, in each element, one side turns out to be a number."""
-    if (left.has_variables() & right.has_variables()).any():
-        raise ModelError(
-            f"`{one.span.text}` and `{other.span.text}` both hold variables, so their product is "
-            "not linear",
-            one.span,
-            other.span,
-            help="make one of them data; to switch x off with a binary b, write `x <= most * b`",
-        )
-    crossed = left.times(right.constant) + right.times(left.constant)
-    return Affine(crossed.rows, crossed.columns, crossed.weights, left.constant * right.constant)

@@ -28,7 +28,8 @@ def compile_document(
     raise_together(setting_errors(declared, params, tables))
 
     algebra = Algebra()
-    evaluator, needed = Evaluator(algebra, declared), needed_lets(statements, declared)
+    senses = {s.level or 0: -1 for s in statements if s.keyword == "maximize"}
+    evaluator, needed = Evaluator(algebra, declared, senses), needed_lets(statements, declared)
     compiler = StatementCompiler(evaluator, level_names, needed, folder, params, tables)
     failures: dict[Statement, NdpError | None] = {}
     with _room_to_recurse(), np.errstate(all="ignore"):

@@ -30,8 +30,11 @@ _TRUTHS = {"true": True, "false": False, "yes": True, "no": False}
 
 
 class Evaluator:
-    def __init__(self, algebra: Algebra, declared: dict[str, tree.Statement]) -> None:
+    def __init__(
+        self, algebra: Algebra, declared: dict[str, tree.Statement], senses: dict[int, int]
+    ) -> None:
         self.algebra = algebra
+        self.senses = senses  # of each level's objective: -1 where it is maximised
         self.pool = algebra.pool
         self.declared = declared
         self.definitions: dict[str, Definition | Set] = {}
@@ -175,7 +178,7 @@ class Evaluator:
 
     def tag_for(self, call: Expression) -> str:
         """The suffix that tells a term from the others of its statement."""
-        tag = call.name.text if isinstance(call, tree.Call) else "power"
+        tag = call.name.text if isinstance(call, tree.Call) else type(call).__name__.lower()
         self._term_counts[counter := f"{self.statement_name}.{tag}"] += 1
         if self._term_counts[counter] > 1:
             tag += str(self._term_counts[counter])

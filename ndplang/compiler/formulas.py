@@ -72,7 +72,10 @@ class FormulaCompiler:
 
     def _varies(self, node: Expression, indexes: frozenset[str]) -> bool:
         """Whether it names something that is known only with an answer."""
-        definitions = map(self.evaluator.definitions.get, node.names - indexes)
+        names = node.names - indexes
+        if "dual" in names and "dual" not in self.evaluator.declared:
+            return True
+        definitions = map(self.evaluator.definitions.get, names)
         return any(isinstance(found, Definition) and found.varies for found in definitions)
 
     def _is_linear(self, node: Expression, indexes: frozenset[str]) -> bool:
@@ -84,6 +87,8 @@ class FormulaCompiler:
         if isinstance(node, tree.Power | _TESTS):
             return False
         if isinstance(node, tree.Call) and node.name.text in _NOT_LINEAR:
+            return False
+        if isinstance(node, tree.Product) and sum(self._varies(f, indexes) for f in node.items) > 1:
             return False
         return all(self._is_linear(part, indexes) for part in node.parts())
 

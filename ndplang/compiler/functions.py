@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ndplang.compiler import operations, piecewise_linear, readings, smooth
+from ndplang.compiler import duals, operations, piecewise_linear, readings, smooth
 from ndplang.compiler.arithmetic import Quantity, require_defined, total
 from ndplang.compiler.frames import Frame
 from ndplang.compiler.sets import Set
@@ -78,6 +78,7 @@ FUNCTIONS: dict[str, Callable[[Evaluator, tree.Call, Frame], Quantity]] = {
     "congestion": smooth.congestion_of,
     "trip_cost": readings.trip_cost,
     "route_entropy": readings.route_entropy,
+    "dual": duals.dual,
     "count": _count,
     "sqrt": partial(_of_data, np.sqrt),
     "exp": partial(_of_data, np.exp),

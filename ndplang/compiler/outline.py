@@ -4,7 +4,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
 from ndplang.errors import ModelError, NdpError, Span, listed
-from ndplang.syntax.tree import Block, Document, Statement
+from ndplang.syntax.tree import Block, Call, Document, Statement
 
 OBJECTIVES = ("minimize", "maximize")
 _IN_A_BLOCK = ("var", "flow", "subject to", *OBJECTIVES)
@@ -79,8 +79,21 @@ def _block_errors(document: Document, blocks: list[Block]) -> list[NdpError]:
 
 
 def uses(statement: Statement, declared: dict[str, Statement]) -> list[Statement]:
-    used = (declared[name] for name in sorted(statement.free_names()) if name in declared)
-    return [other for other in used if other.keyword != "subject to"]
+    """A constraint has no value, so only `dual` can use one."""
+    names = statement.free_names()
+    priced = _priced(statement) if "dual" in names else ()
+    used = ((name, declared[name]) for name in sorted(names) if name in declared)
+    return [other for name, other in used if other.keyword != "subject to" or name in priced]
+
+
+def _priced(statement: Statement) -> set[str]:
+    found, waiting = set[str](), [*statement.index, *statement.members, *statement.expressions()]
+    waiting += (item for clause in statement.flow for item in (*clause.items, *clause.clauses))
+    while waiting:
+        if isinstance(node := waiting.pop(), Call) and node.name.text == "dual":
+            found |= node.names
+        waiting += (part for part in node.parts() if "dual" in part.names)
+    return found
 
 
 def needed_lets(

@@ -69,7 +69,8 @@ def _definition(evaluator: Evaluator, node: tree.Name, frame: Frame) -> Definiti
         raise ModelError(
             f'"{node.text}" is a constraint, which has no value',
             node.span,
-            help="name the expression with `let`, and use that in both places",
+            help="name the expression with `let`, and use that in both places; the price of a "
+            f"follower's constraint is dual({node.text})",
         )
     hint = suggest(node.text, [*frame.names, *evaluator.declared, *CONSTANTS])
     if not hint.startswith("did you mean"):
@@ -109,10 +110,7 @@ def _locate_name(evaluator: Evaluator, node: tree.Name, frame: Frame) -> tuple[D
             node.span,
             help=f"go through it, as in `sum(... for a in {node.text})`",
         )
-    if definition.family.keys:
-        hint = f"write {_usage(evaluator, node.text)}"
-        raise ModelError(f'"{node.text}" needs a subscript', node.span, help=hint)
-    return definition, np.zeros(frame.size, dtype=int)
+    return definition, elements(evaluator, definition, node, frame)
 
 
 def locate(
@@ -126,7 +124,23 @@ def locate(
         hint = f"read a column with a dot, as in {name}.length"
         raise ModelError(f'the index "{name}" takes no subscript', node.span, help=hint)
     definition = _definition(evaluator, node.name, frame)
+    return definition, elements(evaluator, definition, node, frame)
+
+
+def elements(
+    evaluator: Evaluator,
+    definition: Definition | Set,
+    node: tree.Name | tree.Subscript,
+    frame: Frame,
+) -> Ints:
+    """Which of them a reference names, for each row."""
     known = definition.keys if isinstance(definition, Set) else definition.family.keys
+    if isinstance(node, tree.Name):
+        if known:
+            hint = f"write {_usage(evaluator, node.text)}"
+            raise ModelError(f'"{node.text}" needs a subscript', node.span, help=hint)
+        return np.zeros(frame.size, dtype=int)
+    name = node.name.text
     leaves = [
         (leaf, item) for item in node.items for leaf in flattened(evaluator.data(item, frame))
     ]
@@ -146,7 +160,7 @@ def locate(
                 raise evaluator.label_error(leaf, row, f"is not in {name}", item, frame, hint)
         labels = ", ".join(str(frame.pool.labels[key[row]]) for key in keys)
         raise frame.error(f"there is no {name}[{labels}]", row, node.span, help=hint)
-    return definition, positions
+    return positions
 
 
 def cells(evaluator: Evaluator, node: tree.Column, frame: Frame) -> Cells:

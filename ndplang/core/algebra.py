@@ -22,7 +22,7 @@ from ndplang.core.labels import LabelPool
 from ndplang.core.names import Family, Names
 from ndplang.core.network import Network
 from ndplang.core.program import LEADER, HeldDown
-from ndplang.core.terms import Congestion, Term
+from ndplang.core.terms import Congestion, Product, Term
 from ndplang.errors import Span
 
 SEVERAL = -1  # the level of a term that holds variables of more than one follower
@@ -85,6 +85,16 @@ class Reading(NamedTuple):
     destinations: Ints
 
 
+class Dual(NamedTuple):
+    """Atoms for the multipliers of some of a follower's rows, in the objective that it minimises."""
+
+    family: Family
+    atoms: Ints
+    rows: Family  # that of the constraint
+    elements: Ints
+    level: int
+
+
 def title_of(family: Family, member: tuple[int, ...]) -> str:
     """`traffic`, or for one member of an indexed flow `traffic[peak]`."""
     return family.member(member, 1).element(0)
@@ -144,6 +154,8 @@ class Algebra:
     flows: list[Flow] = field(default_factory=list)
     networks: list[Network] = field(default_factory=list)
     curves: list[Congestion] = field(default_factory=list)  # the terms that stay smooth
+    products: list[tuple[Product, Mask]] = field(default_factory=list)  # and the elements in use
+    duals: list[Dual] = field(default_factory=list)
     held_down: HeldDown | None = None  # in atoms
     constraints: list[Constraint] = field(default_factory=list)
     outputs: list[Output] = field(default_factory=list)
@@ -165,6 +177,7 @@ class Algebra:
             constraints=list(self.constraints),
             networks=list(self.networks),
             curves=list(self.curves),
+            products=list(self.products),
             notes=list(self.notes),
             _families=list(self._families),
             _levels=self._levels.copy(),

@@ -11,10 +11,11 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from ndplang.core import tolerances
-from ndplang.core.arrays import NO_INTS, Floats, Ints, Mask, Matrix, shifted
+from ndplang.core.arrays import NO_INTS, Floats, Ints, Mask, Matrix, scaled, shifted
 from ndplang.core.curves import Curves
 from ndplang.core.names import Names
 from ndplang.core.network import Network, WrittenOut
+from ndplang.core.products import Products
 from ndplang.core.tolerance_scale import ToleranceScale
 
 LEADER = 0  # followers are levels 1, 2, ...
@@ -42,8 +43,9 @@ class HeldDown(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Minimise `cost @ x + offset` subject to all rows, bounds, curves and networks, where each
-    follower's columns minimise `follower_cost` over its own, given the leader's columns.
+    """Minimise `cost @ x + offset` subject to all rows, bounds, curves, products and networks, where
+    each follower's columns minimise its cost over its own, given the leader's columns. That cost's
+    gradient is `follower_cost + hessian @ x`.
     """
 
     matrix: Matrix
@@ -65,6 +67,9 @@ class Program:
     # a helper column that equals `max(x, z)` is decided by `x` and `z`.
     deciding: Mapping[int, Ints] = field(default_factory=dict)
     curves: Curves | None = None
+    products: Products | None = None  # their columns are the leader's
+    hessian: Matrix | None = None  # its rows are empty but for the followers' columns
+    row_duals: Ints | None = None  # the leader's column that equals each row's multiplier, or -1
     held_down: HeldDown | None = None
     networks: tuple[Network, ...] = ()
     written: tuple[WrittenOut, ...] = ()  # the networks that have given way to rows
@@ -83,6 +88,36 @@ class Program:
 
     def cost_of(self, level: int) -> Floats:
         return self.cost if level == LEADER else self.follower_cost * (self.level == level)
+
+    def rates_at(self, point: Floats) -> Floats:
+        """The gradient of each follower's cost in its own columns."""
+        if self.hessian is None:
+            return self.follower_cost
+        return np.asarray(self.follower_cost + self.hessian @ point)
+
+    @property
+    def is_bilinear(self) -> bool:
+        """Has it a product at either level, or a dual that the leader uses?"""
+        return bool(self.products) or self.hessian is not None or self.row_duals is not None
+
+    def with_true_products(self, point: Floats) -> Floats:
+        """One product may be a factor of another."""
+        if products := self.products:
+            point = point.copy()
+            for _ in range(len(products)):
+                before, point[products.columns] = point[products.columns], products.at(point)
+                if np.array_equal(before, point[products.columns], equal_nan=True):
+                    break
+        return point
+
+    def settled(self, point: Floats) -> Floats:
+        """With every curve and product at its true value. Each may stand inside the other."""
+        for _ in range(1 + len(self.products or ())):
+            point = self.curves.settled(point) if self.curves else point
+            before, point = point, self.with_true_products(point)
+            if before is point or not self.curves or np.array_equal(before, point, equal_nan=True):
+                break
+        return point
 
     @property
     def traffic_levels(self) -> list[int]:
@@ -130,13 +165,15 @@ class Program:
         return np.asarray(abs(self.matrix) @ columns.astype(float) > 0)
 
     def linking_columns(self, level: int) -> Ints:
-        """The leader's columns that occur in a follower's curves and trips, and in the rows that it has a say in."""
+        """The leader's columns in a follower's rates, curves and trips, and in the rows that it has a say in."""
         rows = self.matrix[np.flatnonzero(self.row_level == level)]
         rows = rows[np.flatnonzero(abs(rows) @ (self.level == level).astype(float))]
         columns: Ints = np.unique(rows.indices).astype(np.int64)
         if self.curves:
             own = self.curves.take(np.flatnonzero(self.level[self.curves.columns] == level))
             columns = np.union1d(columns, np.append(own.x.indices, own.c.indices))
+        if self.hessian is not None:
+            columns = np.union1d(columns, self.hessian[np.flatnonzero(self.level == level)].indices)
         for network in self.networks:
             if network.level == level:
                 columns = np.union1d(columns, network.volumes.columns)
@@ -161,8 +198,18 @@ class Program:
             replace(n, level=LEADER, link_costs=None) if n.level in levels else n
             for n in self.networks
         )
+        hessian = None if self.hessian is None else scaled(self.hessian, (level != LEADER) * 1.0)
+        duals = (
+            None if self.row_duals is None else np.where(row_level == LEADER, -1, self.row_duals)
+        )
         return replace(
-            self, level=level, row_level=row_level, follower_cost=follower_cost, networks=networks
+            self,
+            level=level,
+            row_level=row_level,
+            follower_cost=follower_cost,
+            networks=networks,
+            hessian=hessian if hessian is not None and hessian.nnz else None,
+            row_duals=_if_any(duals),
         )
 
     def reordered(self, columns: Ints, rows: Ints) -> Program:
@@ -193,6 +240,7 @@ class Program:
             row_upper=self.row_upper[rows],
             row_level=self.row_level[rows],
             row_names=self.row_names.take(rows),
+            row_duals=None if self.row_duals is None else _if_any(self.row_duals[rows]),
             units=self.units and self.units._replace(rows=self.units.rows[rows]),
         )
 
@@ -214,6 +262,7 @@ class Program:
             row_upper=_extended(self.row_upper, upper, count),
             row_level=_extended(self.row_level, level, count),
             row_names=self.row_names + names,
+            row_duals=None if self.row_duals is None else _extended(self.row_duals, -1, count),
             units=units and units._replace(rows=_extended(units.rows, unit, count)),
         )
 
@@ -229,10 +278,15 @@ class Program:
         unit: float = 1.0,
     ) -> Program:
         """With more columns, which are in no row yet."""
-        count, units = len(names), self.units
+        count, units, hessian = len(names), self.units, self.hessian
+        if hessian is not None:
+            hessian = hessian.copy()
+            hessian.resize((self.width + count, self.width + count))
         return replace(
             self,
             matrix=shifted(self.matrix, 0, self.width + count),
+            products=self.products.widened(self.width + count) if self.products else None,
+            hessian=hessian,
             lower=_extended(self.lower, lower, count),
             upper=_extended(self.upper, upper, count),
             integer=_extended(self.integer, integer, count),
@@ -248,6 +302,10 @@ class Program:
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[columns] = upper[columns] = values
         return replace(self, lower=lower, upper=upper)
+
+
+def _if_any(row_duals: Ints | None) -> Ints | None:
+    return row_duals if row_duals is not None and (row_duals >= 0).any() else None
 
 
 def _extended(values: np.ndarray, more: np.ndarray | float, count: int) -> np.ndarray:

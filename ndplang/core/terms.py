@@ -13,6 +13,7 @@ from ndplang.core.affine import Affine
 from ndplang.core.arrays import Floats, Ints, Mask, group_any, group_max, group_min
 from ndplang.core.curves import congestion
 from ndplang.core.names import Family
+from ndplang.core.products import product_range
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,3 +185,35 @@ class Congestion(Term):
     def curvature(self) -> tuple[Mask, Mask]:
         smooth = np.zeros(len(self.atoms), dtype=bool)
         return smooth, smooth
+
+
+@dataclass(frozen=True, eq=False)
+class Product(Term):
+    """Each element has two arguments, its factors."""
+
+    signs: Floats  # of each factor: 1 if it is never negative, -1 if never positive, and else 0
+
+    def at(self, values: Floats) -> Floats:
+        return np.asarray(self.arguments.at(values).reshape(-1, 2).prod(axis=1))
+
+    def steepness(self, values: Floats) -> Floats:
+        return np.asarray(np.abs(self.arguments.at(values)).reshape(-1, 2).max(axis=1))
+
+    def monotony(self) -> tuple[Mask, Mask]:
+        others = self.signs.reshape(-1, 2)[:, ::-1].ravel()
+        return others >= 0, others <= 0
+
+    def range(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        return product_range((low[::2], high[::2]), (low[1::2], high[1::2]))
+
+    def curvature(self) -> tuple[Mask, Mask]:
+        neither = np.zeros(len(self.atoms), dtype=bool)
+        return neither, neither
+
+
+class Square(Product):
+    """A product whose second factor is a positive multiple of the first."""
+
+    def range(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        least, most = super().range(low, high)
+        return np.maximum(least, 0), most

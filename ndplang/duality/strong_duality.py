@@ -28,7 +28,7 @@ from ndplang.core.program import LEADER, Program
 from ndplang.duality.kkt import KktConditions, kkt_conditions
 from ndplang.duality.proven_bounds import multiplier_bounds, response_bounds
 from ndplang.duality.substitution import Substitution, substitution
-from ndplang.lp.products import Products
+from ndplang.lp.products import ProductColumns
 
 
 class Distances(NamedTuple):
@@ -65,7 +65,7 @@ class PrimalDual(NamedTuple):
     rows: Polyhedron
     cost: Floats
     offset: float  # what the program's cost exceeds that one by
-    products: Products  # with prices on the left, and terms on the right
+    products: ProductColumns  # with prices on the left, and terms on the right
     terms: Matrix  # over the program's columns
     slacks: Distances  # of each inequality side
     multipliers: Distances  # likewise
@@ -150,7 +150,7 @@ def primal_dual(program: Program, near: Floats) -> PrimalDual | None:
         rows,
         np.append(cost, np.zeros(whole - width)),
         float(program.cost @ change.start),
-        Products(term_columns + count, positions[priced], term_columns),
+        ProductColumns(term_columns + count, positions[priced], term_columns),
         terms,
         Distances(places[pairs], signs[pairs], tight[pairs]),
         Distances(positions[pairs], ways[pairs], at[pairs]),

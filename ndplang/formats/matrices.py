@@ -39,6 +39,8 @@ class Matrices:
 
 def require_stated(program: Program) -> None:
     """Some things that the solver takes cannot be written as rows."""
+    if program.is_bilinear:
+        raise UnsupportedError("no row of a linear program states a product or a dual")
     if program.held_down:
         column = int(np.concatenate(program.held_down)[0])
         raise UnsupportedError(

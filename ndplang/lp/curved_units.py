@@ -1,4 +1,4 @@
-"""Units for a program with curves, in which its values, slopes and costs all lie near 1.
+"""Units for a program with curves or products, in which its values, slopes and costs all lie near 1.
 
 Each row, column and objective gets an unknown logarithm of its unit, and each number of the model
 one equation: an entry times its column's unit is about its row's unit. Each `x` and `c` of a curve
@@ -6,21 +6,28 @@ is a row too, and the curve ties the three together:
 
     log t = log weight + (p + 1) log x - p log c.
 
+A product ties its column to its two factors likewise. An entry of a follower's Hessian times the units
+of both its columns is about its objective's unit, and so is a dual times its row's unit.
+
 The fit is by least absolute errors, nearly, so that a big M or a loose bound is outvoted.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, Ints, entry_rows, group_min, scaled
-from ndplang.core.program import Program
+from ndplang.core.curves import Curves
+from ndplang.core.program import LEADER, Program
 
 # The weight of each kind of evidence, where an entry's is 1.
 _FORCED = 0.5  # a side that zero breaks, so that some value must be that large
 _ALLOWED = 0.1  # a side that zero meets, which may stand for "large"
 _IN_ROWS = 0.3  # a curve that a row limits
 _HINT = 0.02  # costs, and other curves
+_RATE = 0.3  # a cost that depends on a column
 _LOOSE = 0.002  # a bound that zero meets
 _MOST_STEPS = 2.0**20
 _OUTLIER = 3.0  # powers of two, past which an error pulls no harder
@@ -28,8 +35,8 @@ _OUTLIER = 3.0  # powers of two, past which an error pulls no harder
 
 def curved_units(program: Program) -> tuple[Floats, Floats]:
     """Of the rows and the columns. An integer column keeps its unit of 1."""
-    curves, width = program.curves, program.width
-    assert curves is not None
+    width, products = program.width, program.products
+    curves = program.curves or Curves.none(width)
     known = np.where(program.integer, 0.0, np.nan)
     # One unit for all of a network's flows keeps them a flow. A variable of demand follows it.
     for network in program.networks:
@@ -51,17 +58,20 @@ def curved_units(program: Program) -> tuple[Floats, Floats]:
         program.cost,
         *(program.follower_cost * (program.level == k) for k in program.followers),
     ]
+    factors = [products.left, products.right] if products else []
+    constants_of_terms = [curves.x_constant, curves.c_constant]
+    constants_of_terms += [products.left_constant, products.right_constant] if products else []
     matrix = csr_array(
-        vstack([program.matrix, curves.x, curves.c, *(csr_array(c[None]) for c in costs)])
+        vstack([program.matrix, curves.x, curves.c, *factors, *(csr_array(c[None]) for c in costs)])
     )
-    constants, free = -np.append(curves.x_constant, curves.c_constant), np.full(len(costs), np.nan)
+    constants, free = -np.concatenate(constants_of_terms), np.full(len(costs), np.nan)
     lower, upper = (
         np.concatenate([side, constants, free]) - matrix @ fixed
         for side in (program.row_lower, program.row_upper)
     )
     matrix = scaled(matrix, np.ones(matrix.shape[0]), moves)
     owners, is_whole = entry_rows(matrix), program.integer[matrix.indices]
-    first_cost, count = program.height + 2 * len(curves), len(curves)
+    first_cost, count = matrix.shape[0] - len(costs), len(curves)
 
     fit = _Fit(np.concatenate([known, np.full(matrix.shape[0], np.nan)]))
     is_cost = owners >= first_cost
@@ -82,6 +92,24 @@ def curved_units(program: Program) -> tuple[Floats, Floats]:
         curves.weight**share,
         np.where(is_in_rows, _IN_ROWS, _HINT),
     )
+    if products:
+        left = width + program.height + 2 * count + np.arange(len(products))
+        terms = [(products.columns, 1.0), (left, -1.0), (left + len(products), -1.0)]
+        fit.add(terms, products.weight, 1.0)
+    objectives = width + first_cost + np.searchsorted([LEADER, *program.followers], program.level)
+    if program.hessian is not None:
+        paid, other = entry_rows(program.hessian), program.hessian.indices
+        fit.add([(objectives[paid], 1.0), (paid, -1.0), (other, -1.0)], program.hessian.data, _RATE)
+        # A toll is of the size of the other costs on what it is charged for.
+        paid = np.unique(paid)
+        fit.add([(objectives[paid], 1.0), (paid, -1.0)], program.follower_cost[paid], _RATE)
+    if program.row_duals is not None:
+        rows = np.flatnonzero(
+            (program.row_duals >= 0) & np.isin(program.row_level, program.followers)
+        )
+        paid = width + first_cost + 1 + np.searchsorted(program.followers, program.row_level[rows])
+        terms = [(paid, 1.0), (width + rows, -1.0), (program.row_duals[rows], -1.0)]
+        fit.add(terms, np.ones(len(rows)), 1.0)
     logs = np.round(fit.solve())
 
     # In a row of integers alone, a step of 1 must stay clear of the tolerance.
@@ -98,7 +126,7 @@ class _Fit:
         self._parts: list[tuple[csr_array, Floats, Floats]] = []
 
     def add(
-        self, terms: list[tuple[Ints, Floats | float]], numbers: Floats, weights: Floats | float
+        self, terms: Sequence[tuple[Ints, Floats | float]], numbers: Floats, weights: Floats | float
     ) -> None:
         real = np.flatnonzero(np.isfinite(numbers) & (numbers != 0))
         unknowns = np.column_stack([which[real] for which, _ in terms]).ravel()

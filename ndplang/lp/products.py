@@ -29,7 +29,7 @@ from ndplang.lp.highs import Ending
 from ndplang.lp.sifted import SiftedLp
 
 
-class Products(NamedTuple):
+class ProductColumns(NamedTuple):
     """`results = lefts * rights`, as columns. The two factors differ, and have finite bounds."""
 
     results: Ints
@@ -47,7 +47,7 @@ class ProductLp(SiftedLp):
     """
 
     def __init__(
-        self, rows: Rows, cost: Floats, clock: Clock, products: Products, offset: float = 0.0
+        self, rows: Rows, cost: Floats, clock: Clock, products: ProductColumns, offset: float = 0.0
     ) -> None:
         count, width = 4 * len(products.results), len(cost)
         columns = np.tile(np.column_stack(products), (4, 1)).ravel()

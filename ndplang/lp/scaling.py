@@ -6,7 +6,7 @@ import numpy as np
 
 from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, entry_rows, group_max, group_min, group_sum, scaled
-from ndplang.core.program import Program, Units
+from ndplang.core.program import LEADER, Program, Units
 from ndplang.core.rewrite import Rewrite, WayBack
 from ndplang.lp.curved_units import curved_units
 
@@ -17,17 +17,21 @@ _LARGEST_HINT = 2.0**10
 
 
 def equilibrate(program: Program) -> Program:
-    row_units, column_units = (_units if program.curves is None else curved_units)(program)
-    cost, follower_cost = program.cost * column_units, program.follower_cost * column_units
-    units = np.array(
-        [
-            _typical(cost),
-            *(
-                _typical(follower_cost[program.level == k])
-                for k in range(1, len(program.level_names))
-            ),
-        ]
+    is_linear = program.curves is None and not program.is_bilinear
+    row_units, column_units = (_units if is_linear else curved_units)(program)
+    hessian = (
+        None if program.hessian is None else scaled(program.hessian, column_units, column_units)
     )
+    follower_cost = program.follower_cost * column_units
+    rates = (
+        np.abs(follower_cost) if hessian is None else abs(follower_cost) + abs(hessian).sum(axis=1)
+    )
+    units = np.array([_typical(rates[program.level == k]) for k in range(len(program.level_names))])
+    if program.row_duals is not None:  # in this unit a dual is the scaled row's multiplier
+        rows = np.flatnonzero(program.row_duals >= 0)
+        column_units[program.row_duals[rows]] = units[program.row_level[rows]] / row_units[rows]
+    cost = program.cost * column_units
+    units[LEADER] = _typical(cost)
     return replace(
         program,
         matrix=scaled(program.matrix, 1 / row_units, column_units),
@@ -37,6 +41,8 @@ def equilibrate(program: Program) -> Program:
         upper=program.upper / column_units,
         cost=cost / units[0],
         curves=None if program.curves is None else program.curves.in_units(column_units),
+        products=program.products.in_units(column_units) if program.products else None,
+        hessian=None if hessian is None else scaled(hessian, 1 / units[program.level]),
         networks=tuple(network.in_units(column_units) for network in program.networks),
         offset=program.offset / units[0],
         follower_cost=follower_cost / units[program.level],

@@ -13,9 +13,11 @@ from ndplang.core.algebra import Algebra
 from ndplang.core.arrays import Floats, Ints, group_max, scaled
 from ndplang.core.curves import Curves
 from ndplang.core.names import Names
+from ndplang.core.products import Products
 from ndplang.core.program import LEADER, Program, tidy_bounds
 from ndplang.core.rewrite import Rewrite, WayBack
 from ndplang.core.terms import Congestion
+from ndplang.rewrites.duals import with_row_duals
 
 _FEW_STATEMENTS = 50
 
@@ -62,6 +64,22 @@ def assemble(algebra: Algebra) -> Program:
     )
 
 
+def _products(algebra: Algebra, columns: Ints, width: int) -> Products:
+    own = np.concatenate([term.atoms[is_used] for term, is_used in algebra.products])
+    factors = Affine.stack(
+        [term.arguments[np.flatnonzero(is_used[term.owners])] for term, is_used in algebra.products]
+    ).renumbered(columns)
+    left, right = (factors[np.arange(side, len(factors), 2)] for side in (0, 1))
+    return Products(
+        columns[own].astype(np.int64),
+        left.matrix(width),
+        left.constant,
+        right.matrix(width),
+        right.constant,
+        np.ones(len(own)),
+    )
+
+
 def _with_curves(program: Program, terms: list[Congestion], columns: Ints) -> Program:
     """Each column is rescaled to weigh 1 in its heaviest use: real data has 1e-71 times x^17."""
     own = columns[np.concatenate([term.atoms for term in terms])]
@@ -70,7 +88,8 @@ def _with_curves(program: Program, terms: list[Congestion], columns: Ints) -> Pr
     matrices = [part.matrix(program.width) for part in (x, c)]
 
     heaviest: Floats = np.maximum(np.abs(program.cost), np.abs(program.follower_cost))
-    for matrix in (program.matrix, *matrices):
+    factors = [program.products.left, program.products.right] if program.products else []
+    for matrix in (program.matrix, *matrices, *factors):
         heaviest = np.maximum(
             heaviest, group_max(matrix.indices, np.abs(matrix.data), program.width)
         )
@@ -86,18 +105,28 @@ def _with_curves(program: Program, terms: list[Congestion], columns: Ints) -> Pr
         cost=program.cost * units,
         follower_cost=program.follower_cost * units,
         curves=curves.in_units(units),
+        products=program.products.in_units(units) if program.products else None,
     )
 
 
 def _as_program(algebra: Algebra) -> tuple[Program, WayBack]:
     program, columns = assemble(algebra), algebra.columns
+    if algebra.products:
+        program = replace(program, products=_products(algebra, columns, program.width))
+    if algebra.duals:
+        program = with_row_duals(program, algebra)
     if algebra.curves:
         program = _with_curves(program, algebra.curves, columns)
     elif any(program.has_logit(n) or program.uses_trip_costs(n) for n in program.networks):
         program = replace(program, curves=Curves.none(program.width))
     deciding = {}
     for level in {*program.curved_followers, *program.integer_followers} if algebra.terms else ():
-        atoms = np.flatnonzero(np.isin(columns, program.linking_columns(level)))
+        linking = program.linking_columns(level)
+        if products := program.products:
+            inside = products.take(np.flatnonzero(program.level[products.columns] == level))
+            linking = np.union1d(linking, inside.factor_columns)
+            linking = linking[program.level[linking] == LEADER]
+        atoms = np.flatnonzero(np.isin(columns, linking))
         deciding[level] = np.sort(columns[algebra.variables_behind(atoms)])
     held_down = algebra.held_down and algebra.held_down.renumbered(columns)
     program = replace(program, deciding=deciding, held_down=held_down)

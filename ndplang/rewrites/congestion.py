@@ -16,9 +16,8 @@ def require_convex_use(term: Congestion, down: Mask) -> None:
         raise ModelError(
             f"{term.family.element(element)} is convex, and this model does not use it that way",
             term.family.span,
-            help="it may be minimised, or stand on the small side of <=. Any other use is for a "
-            "leader whose decisions are integer. A term of the leader's variables alone cannot "
-            "stand in a follower's constraint",
+            help="it may be minimised, or stand on the small side of <=. Only the leader may use "
+            "it otherwise: a square in any way, and another curve if its decisions are integer",
         )
 
 

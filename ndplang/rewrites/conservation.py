@@ -142,7 +142,7 @@ def _with_entropy(program: Program, written: WrittenOut, routes: Family, unit: f
 def _written_out(program: Program) -> tuple[Program, WayBack]:
     width, (column, row) = program.width, program.networks[0].place
     whole = with_conservation_rows(program)
-    if program.curves is not None or program.units:
+    if program.curves is not None or program.is_bilinear or program.units:
         return whole, lambda point: point[:width]
     # Files and `matrices()` have a flow's columns and rows ahead of those of the cost terms.
     columns = np.r_[:column, width : whole.width, column:width]

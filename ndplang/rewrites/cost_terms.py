@@ -9,7 +9,7 @@ from ndplang.core.algebra import Algebra, Variable
 from ndplang.core.arrays import Ints, Mask, group_any
 from ndplang.core.program import LEADER
 from ndplang.core.rewrite import Rewrite, WayBack
-from ndplang.core.terms import Congestion, Piecewise, Term
+from ndplang.core.terms import Congestion, Piecewise, Product, Term
 from ndplang.rewrites.congestion import require_convex_use, require_non_negative
 from ndplang.rewrites.convex_terms import constant_floor, hold_by_lines
 from ndplang.rewrites.curvature import Holds, holds_by_level
@@ -68,6 +68,9 @@ def _without_terms(declared: Algebra, by_follower: bool) -> Algebra:
                 _add_columns(algebra, own, up | down, np.zeros(len(up)), level)
                 algebra.curves.append(own.only(up | down))
                 leave_curves_to_the_solver(algebra, own.atoms[down])
+            elif isinstance(own, Product):
+                _add_columns(algebra, own, up | down, np.full(len(up), -np.inf), level)
+                algebra.products.append((own, up | down))
             elif isinstance(own, Piecewise):
                 leaders = by_follower & (declared.atom_levels[term.atoms] == LEADER)
                 _hold_piecewise(algebra, own, term, up, down, ranges, level, leaders, may_wait)

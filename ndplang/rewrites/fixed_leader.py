@@ -44,7 +44,11 @@ def followers_alone(
     single, moves = algebra.copy(), np.isin(algebra.atom_levels, levels)
     moves |= (algebra.atom_levels < LEADER) & (len(levels) > 1)  # terms of several followers
 
-    moves[np.concatenate([frozen, *(network.trip_costs for network in algebra.networks)])] = False
+    prices = [
+        *(network.trip_costs for network in algebra.networks),
+        *(d.atoms for d in algebra.duals),
+    ]
+    moves[np.concatenate([frozen, *prices])] = False
     atoms = np.where(np.isfinite(atoms), atoms, 0.0)  # what is only reported may have no value
 
     def settled(body: Affine) -> Affine:
@@ -60,7 +64,7 @@ def followers_alone(
         )
         for variable in algebra.variables
     ]
-    single.constraints = []
+    single.constraints, single.duals = [], []
     for family, body, lower, upper, level in algebra.constraints:
         if len(rows := np.flatnonzero(np.broadcast_to(np.isin(level, levels), family.size))):
             activity = body.at(atoms)

@@ -13,6 +13,7 @@ from ndplang.core.clock import Clock, OutOfTime
 from ndplang.core.network import Paths
 from ndplang.core.program import Program
 from ndplang.core.rewrite import Rewritten, rewritten
+from ndplang.rewrites.fixed_factors import FIXED_FACTORS
 from ndplang.rewrites.link_costs import LINK_COSTS
 from ndplang.rewrites.shared_curves import SHARED_CURVES
 from ndplang.solver.complementarity.method import COMPLEMENTARITY
@@ -24,7 +25,7 @@ from ndplang.solver.interdiction.method import INTERDICTION
 from ndplang.solver.method import Method
 from ndplang.solver.prices.method import PRICES
 from ndplang.solver.projects.method import PROJECTS
-from ndplang.solver.refusals import require_solvable
+from ndplang.solver.refusals import no_method, require_solvable
 from ndplang.solver.single_level.method import SINGLE_LEVEL
 from ndplang.solver.smooth.method import SMOOTH_FOLLOWER, TRAFFIC_FOLLOWER
 from ndplang.solver.workers.sharing import helpers_allowed
@@ -63,9 +64,13 @@ class Outcome(NamedTuple):
 
 
 def choose_method(program: Program) -> tuple[Rewritten, Method]:
+    prepared = rewritten(program, [FIXED_FACTORS, SHARED_CURVES, LINK_COSTS])
+    program = prepared.program
     require_solvable(program)
-    prepared = rewritten(program, [SHARED_CURVES, LINK_COSTS])
-    return prepared, next(method for method in METHODS if method.accepts(prepared.program))
+    for method in METHODS:
+        if (method.takes_products or not program.is_bilinear) and method.accepts(program):
+            return prepared, method
+    raise no_method(program)
 
 
 def solve(

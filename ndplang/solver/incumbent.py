@@ -99,10 +99,10 @@ class Incumbent:
         return float(cost @ (self.point - point)) > noise
 
     def tidied(self, point: Floats) -> Floats:
-        """Whole where it has to be, within its bounds, and on the curves."""
+        """Whole where it has to be, within its bounds, and on the curves and products."""
         program = self.program
         point = np.where(program.integer, np.round(point), point).clip(program.lower, program.upper)
-        return program.curves.settled(point) if program.curves else point
+        return program.settled(point)
 
     def admits(self, point: Floats) -> bool:
         """Does a point pass the check, whatever its value?"""

@@ -17,3 +17,4 @@ class Method(NamedTuple):
     accepts: Callable[[Program], bool]
     rewrites: list[Rewrite]  # of the program, before the search
     search: Callable[[Incumbent, Solve], None]  # reports points and bounds to the incumbent
+    takes_products: bool = False  # or else it is never offered a bilinear program

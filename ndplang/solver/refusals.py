@@ -38,3 +38,16 @@ def require_solvable(program: Program) -> None:
             program.names.span(column),
             help=f"{hint}, or make that follower continuous",
         )
+
+
+def no_method(program: Program) -> UnsupportedError:
+    """For a bilinear program that no method accepts."""
+    columns = [program.products.columns] if program.products else []
+    columns += [] if program.hessian is None else [program.hessian.indices]
+    columns += [] if program.row_duals is None else [program.row_duals[program.row_duals >= 0]]
+    column = int(np.concatenate(columns)[0])
+    return UnsupportedError(
+        f"no method solves a model like this exactly, because of {program.names[column]}",
+        program.names.span(column),
+        help="make one factor of each product data",
+    )

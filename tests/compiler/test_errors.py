@@ -25,7 +25,6 @@ def test_the_whole_report(load):
 @pytest.mark.parametrize(
     ("body", "top", "message"),
     [
-        ("minimize z * x[1]", "", "`z` and `x[1]` both hold variables"),
         ("minimize 1 / z", "", "divides by a variable"),
         ("minimize zz", "", 'did you mean "z"?'),
         ("minimize x", "", "write x[a]"),

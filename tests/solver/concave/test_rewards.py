@@ -42,7 +42,7 @@ def test_a_gain_with_no_bound_is_named(load):
 
 def test_a_continuous_decision_behind_the_term_is_refused(load):
     with pytest.raises(ModelError, match="decisions are integer"):
-        load("""upper { var x >= 0, <= 1 maximize y^2 }
+        load("""upper { var x >= 0, <= 1 maximize y^3 }
             lower { var y >= 0 minimize y subject to c: y >= x }""")
 
 
