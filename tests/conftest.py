@@ -1,3 +1,7 @@
+import gc
+import os
+import signal
+
 import pytest
 from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
@@ -13,6 +17,28 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+# Before numpy loads, here and in every child. Idle threads of BLAS spin on the other tests' cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# A background job starts with Ctrl-C ignored, and the tests that press it would never end.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_modifyitems(items):
+    """One worker compiles the kernels at the start, and the others later find them on disk."""
+    items.sort(key=lambda item: not item.get_closest_marker("compiles"))
+
+
+def pytest_collection_finish():
+    """The libraries and the list of tests stay to the end, so no garbage is sought among them."""
+    gc.freeze()
+    gc.set_threshold(20_000)
+
+
+@pytest.fixture(autouse=True)
+def late_helpers(monkeypatch):
+    """Most solves here would end before a helper had finished starting."""
+    monkeypatch.setattr("ndplang.solver.workers.sharing.ALONE_SECONDS", 3.0)
 
 
 @pytest.fixture(autouse=True)

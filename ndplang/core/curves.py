@@ -20,7 +20,9 @@ from ndplang.core.arrays import (
     Ints,
     Mask,
     Matrix,
-    one_per_row,
+    entry_rows,
+    group_sum,
+    runs,
     scaled,
     shifted,
 )
@@ -137,7 +139,9 @@ class Curves:
 
     def ratio_at_steepness(self, steepness: Floats) -> Floats:
         """The largest `x / c` at which no column's 1 moves a curve by more than this."""
-        x_unit, c_unit = abs(self.x).sum(axis=1), abs(self.c).sum(axis=1)
+        x_unit, c_unit = (
+            group_sum(entry_rows(m), np.abs(m.data), len(self)) for m in (self.x, self.c)
+        )
         with np.errstate(over="ignore", divide="ignore"):
             along_c = (steepness / (c_unit * self.weight * self.power)) ** (1 / (self.power + 1))
             along_x = self.ratio_at_slope(steepness / x_unit)
@@ -156,6 +160,12 @@ class Curves:
         along_x, along_c = (
             self.weight[which] * part for part in gradient(ratios, self.power[which])
         )
-        rows = one_per_row(self.columns[which], 1.0, self.x.shape[1])
-        rows -= scaled(self.x[which], along_x) + scaled(self.c[which], along_c)
-        return csr_array(rows), along_x * self.x_constant[which] + along_c * self.c_constant[which]
+        # From lists of entries, since each operation on a sparse matrix costs more than a re-solve.
+        parts = [(np.arange(len(which)), self.columns[which], np.ones(len(which)))]
+        for matrix, along in ((self.x, along_x), (self.c, along_c)):
+            owners, entries = runs(matrix.indptr[which], np.diff(matrix.indptr)[which])
+            parts.append((owners, matrix.indices[entries], -along[owners] * matrix.data[entries]))
+        owners, columns, values = map(np.concatenate, zip(*parts, strict=True))
+        rows = csr_array((values, (owners, columns)), shape=(len(which), self.x.shape[1]))
+        rows.eliminate_zeros()
+        return rows, along_x * self.x_constant[which] + along_c * self.c_constant[which]

@@ -8,7 +8,7 @@ and its optimum is a bound. Its point is only near the curves until `refine` has
 import numpy as np
 
 from ndplang.core import tolerances
-from ndplang.core.arrays import NO_FLOATS, NO_INTS, Floats, Ints, scaled
+from ndplang.core.arrays import NO_FLOATS, NO_INTS, Floats, Ints, entry_rows, group_max, scaled
 from ndplang.core.clock import Clock
 from ndplang.core.curves import Curves, height
 from ndplang.core.intervals import Polyhedron, Rows
@@ -115,9 +115,8 @@ class OuterApproximation(Lp):
         capped = which[is_capped]
         self._slopes[capped] = np.minimum(self._slopes[capped] * _GROWTH, _STEEPEST)
         rows, lower = self.curves.tangents(which, ratios)
-        factors = _SHARPNESS / np.maximum(
-            1.0, abs(rows).max(axis=1).toarray().ravel() / _LARGEST_ENTRY
-        )
+        largest = group_max(entry_rows(rows), np.abs(rows.data), len(which))
+        factors = _SHARPNESS / np.maximum(1.0, largest / _LARGEST_ENTRY)
         self._planes = Tangents._make(map(np.append, self._planes, (which, ratios, factors)))
         self._plane_rows = np.append(self._plane_rows, len(self.lower) + np.arange(len(which)))
         self.add_rows(scaled(rows, factors), lower * factors, np.inf)

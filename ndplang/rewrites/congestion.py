@@ -3,6 +3,7 @@
 import numpy as np
 
 from ndplang.core import tolerances
+from ndplang.core.affine import Affine
 from ndplang.core.algebra import Algebra
 from ndplang.core.arrays import Mask, first
 from ndplang.core.program import LEADER
@@ -23,11 +24,13 @@ def require_convex_use(term: Congestion, down: Mask) -> None:
 
 def require_non_negative(algebra: Algebra) -> None:
     """The curves' arguments must be so already: making them so would be a hidden constraint."""
-    for term in algebra.terms:
-        if (
-            not isinstance(term, Congestion)
-            or (low := algebra.evident_range(term.arguments)[0]).min() >= 0
-        ):
+    if not (terms := [term for term in algebra.terms if isinstance(term, Congestion)]):
+        return
+    arguments = [term.arguments for term in terms]
+    lows = algebra.evident_range(Affine.stack(arguments))[0]  # at once, since it visits every term
+    ends = np.cumsum([*map(len, arguments)])
+    for term, low in zip(terms, np.split(lows, ends[:-1]), strict=True):
+        if low.min() >= 0:
             continue
         level = max(LEADER, int(algebra.atom_levels[term.atoms].max()))
         doubtful = (low[::2] < 0) | (low[1::2] < 0)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from decimal import localcontext
+from functools import lru_cache
 from itertools import count
 from random import Random
 
@@ -43,6 +44,7 @@ def reported_values(truth, writer):
     ]
 
 
+@lru_cache(maxsize=1000)  # several tests draw the same ones
 def case(family, seed):
     """Odd seeds are badly scaled."""
     redraws = []

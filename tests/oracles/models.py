@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import pairwise, product
 
-from tests.oracles.numerics import INF, NOISE, ONE, ZERO, power
+from tests.oracles.numerics import INF, NOISE, ONE, ZERO, logarithm, power
 
 
 class Sum:
@@ -113,7 +113,7 @@ class Entropy(Term):
     """One route's part of the negative entropy. `data` is its pair's volume."""
 
     def of(self, volume):
-        return volume * (volume / self.data).ln() if volume > NOISE else ZERO
+        return volume * logarithm(volume / self.data) if volume > NOISE else ZERO
 
 
 class Alias(Term):

@@ -3,7 +3,8 @@
 So many digits are needed because a slope of 1e-56 places a fifth power only to 1e-14.
 """
 
-from decimal import Decimal
+from decimal import Context, Decimal
+from functools import cache
 
 DIGITS = 90
 ZERO, ONE, INF = Decimal(0), Decimal(1), Decimal("inf")
@@ -24,6 +25,23 @@ def power(base, exponent):
     while exponent % 1:
         base, exponent = base.sqrt(), 2 * exponent
     return base ** int(exponent)
+
+
+@cache
+def _landmark(digits):
+    return Decimal(digits).ln(Context(prec=DIGITS + 5))
+
+
+def logarithm(value):
+    """Far quicker than `Decimal.ln`: from a round number nearby, by ln(a / b) = 2 artanh(z)."""
+    tens = value.adjusted() - 2
+    value = value.scaleb(-tens)
+    near = round(value)
+    z = (value - near) / (value + near)
+    square, series = z * z, ZERO
+    for odd in range(35, 0, -2):  # since |z| < 1 / 400, what is left out is below 1e-95
+        series = series * square + ONE / odd
+    return _landmark(near) + tens * _landmark(10) + 2 * z * series
 
 
 def solve_definite(matrix, right):

@@ -14,6 +14,7 @@ from tests.oracles.numerics import (
     ZERO,
     Tableau,
     Uncertain,
+    logarithm,
     power,
 )
 
@@ -34,7 +35,7 @@ def power_shape(weight, exponent, shift, value):
 
 def entropy_shape(weight, volume, value):
     """The slope and curvature of a route's `Entropy`, when its pair's volume grows along with it."""
-    return weight * ((value + TRACE) / volume).ln(), weight / (value + TRACE)
+    return weight * logarithm((value + TRACE) / volume), weight / (value + TRACE)
 
 
 @dataclass

@@ -12,7 +12,7 @@ from tests.oracles import followers, traffic
 from tests.oracles.bilevel import Game
 from tests.oracles.cutting_planes import minimize
 from tests.oracles.models import Block, Flow, Sum, Trip, congestion, largest, raised, single
-from tests.oracles.numerics import DIGITS, INF, Uncertain
+from tests.oracles.numerics import DIGITS, INF, Uncertain, logarithm
 from tests.oracles.responses import Follower
 from tests.oracles.travellers import Travellers
 
@@ -25,6 +25,11 @@ def many_digits():
 
 def near(value, expected):
     return abs(value - Decimal(expected)) < Decimal("2e-9")
+
+
+@pytest.mark.parametrize("value", ["1", "1e-17", "0.9995", "1.005", "0.123456789", "31415.9265"])
+def test_the_quick_logarithm(value):
+    assert abs(logarithm(Decimal(value)) - Decimal(value).ln()) < Decimal("1e-86")
 
 
 def roads(count, volume):

@@ -1,6 +1,7 @@
 """A subproblem that fails proves nothing: with failures forced, a claim may be lost but never false."""
 
 import random
+from functools import cache
 
 import pytest
 
@@ -15,6 +16,12 @@ from tests.support.random_models import as_text, random_problem
 
 # The other families have few methods of their own, and each of their models takes a second.
 SEEDS = {"followers": 8, "traffic": 12, "convex": 12, "mixed": 6}
+
+
+@cache
+def loaded(family, seed):
+    drawn = case(family, seed)
+    return drawn, ndplang.loads(drawn.text)
 
 
 def fail_sometimes(monkeypatch, seed, owner, name, failure, share):
@@ -74,8 +81,7 @@ def stalling_routes(monkeypatch, seed):
 def test_forced_failures_prove_nothing_about_curves(monkeypatch, family, fault):
     forced = 0
     for seed in range(SEEDS.get(family, 2)):
-        drawn = case(family, seed)
-        model = ndplang.loads(drawn.text)
+        drawn, model = loaded(family, seed)
         with monkeypatch.context() as patch:
             failures = fault(patch, seed)
             result = model.solve(gap=GAP, time_limit=30)

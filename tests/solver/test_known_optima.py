@@ -11,6 +11,11 @@ from tests.support.instances import problem_text, reference_rows, small_problems
 from tests.support.places import SHARED, needs_shared
 
 
+@pytest.fixture(autouse=True)
+def late_helpers():
+    """The larger instances get their helpers when a user's would."""
+
+
 @pytest.mark.parametrize("start", range(0, 420, 60))
 def test_random_models_agree_with_brute_force(start):
     outcomes = [compare(seed) for seed in range(start, start + 60)]

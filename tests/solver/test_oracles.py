@@ -1,7 +1,5 @@
 """A seeded sample of each family with curves. For a long run: python -m tests.oracles FAMILY 2000"""
 
-from functools import cache
-
 import pytest
 
 from tests.oracles import planners
@@ -15,7 +13,6 @@ HARD = [
     ("classes", 1073),  # a demand cancels to rounding error
     ("classes", 1087),  # and so does a link's flow
 ]
-drawn = cache(case)
 
 
 @pytest.mark.parametrize(
@@ -24,10 +21,10 @@ drawn = cache(case)
 def test_the_solver_agrees_with_the_oracle(family, seed):
     # By twos, so that the engine meets both well and badly scaled models.
     engine = family in planners.FAMILIES and (seed % 4 >= 2 or (family, seed) in HARD)
-    assert disagreements(drawn(family, seed), engine) == [], drawn(family, seed).text
+    assert disagreements(case(family, seed), engine) == [], case(family, seed).text
 
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_sample_covers_every_feature(family):
-    covered = set().union(*(drawn(family, seed).features for seed in SEEDS[family]))
+    covered = set().union(*(case(family, seed).features for seed in SEEDS[family]))
     assert FAMILIES[family].FEATURES - covered == set()

@@ -13,7 +13,11 @@ from benchmarks.traffic_problems import Problem
 from ndplang.core.clock import Clock
 from ndplang.core.graph import Graph
 from ndplang.traffic.engine import Assignment, cheapest
+from ndplang.traffic.kernels.series import CompiledSeries
+from ndplang.traffic.layout import Layout
 from ndplang.traffic.problem import Costs, Demand, Loads, Travellers
+from ndplang.traffic.question import Question
+from ndplang.traffic.series import EngineSeries
 from tests.support.places import ROOT
 
 
@@ -26,6 +30,19 @@ def grid(side, pairs):
     costs = Costs(time, ones < 0, time * 0.1, capacity, 4 * ones, 0 * ones, demand, np.zeros(1))
     travellers = Travellers(graph, *rng.integers(3, side * side, (2, pairs)))
     return Problem([travellers], Loads.one_each(len(tails)), costs)
+
+
+@pytest.mark.compiles
+def test_the_kernel_for_small_networks_agrees_with_the_engine():
+    classes, loads, costs = grid(6, 40)
+    closed = np.arange(loads.count) == np.array([[-1], [17], [40]])
+    designs = costs._replace(closed=closed, capacity=costs.capacity * [[1], [0.5], [2]])
+    question = Question(designs, designs, np.zeros(3), np.inf, 1e-10)
+    engine = EngineSeries(Assignment(classes, loads, compiled=True))
+    both = CompiledSeries(Layout(classes, loads)), engine
+    one, other = (series.route(question, Clock()) for series in both)
+    assert np.isfinite(other.totals).all()
+    assert one.totals == pytest.approx(other.totals, rel=1e-8)
 
 
 def test_threads_change_nothing_and_warm_trees_are_exact():

@@ -1,7 +1,7 @@
 """Continuous and wide designs. For a long run: python -m tests.oracles widening 500"""
 
 from collections import Counter
-from functools import cache
+from functools import partial
 
 import numpy as np
 import pytest
@@ -19,7 +19,7 @@ from tests.solver.test_failures import failing_lps
 from tests.support.dividing import divide_at_every_step
 from tests.support.places import SHARED, needs_shared
 
-drawn = cache(lambda seed: case("widening", seed))
+drawn = partial(case, "widening")
 
 
 def solve(seed, gap=GAP):
