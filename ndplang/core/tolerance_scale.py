@@ -38,14 +38,17 @@ class ToleranceScale(NamedTuple):
         )
         return np.asarray(np.maximum(abs(matrix) @ sizes, np.minimum(finest, self.row_ones)))
 
-    def gain(self, cost: Floats, here: Floats, there: Floats, sizes: Floats) -> float:
+    def gain(
+        self, cost: Floats, here: Floats, there: Floats, sizes: Floats, terms: Floats | None = None
+    ) -> float:
         """What moving saves, relative to the size of the terms that move. A large cost that
-        stays as it is must not hide a small one that could fall.
+        stays as it is must not hide a small one that could fall. `terms` are the sizes of the
+        costs, if each is a sum whose parts may cancel.
         """
         moves, share = here - there, tolerances.INTEGER_SHARE
-        saving = float(cost @ moves)
+        saving, terms = float(cost @ moves), np.abs(cost) if terms is None else terms
         if saving <= 0:
             return 0.0
         moving = np.minimum(np.maximum(sizes, self.resolution), np.abs(moves) / share)
-        finest = (np.abs(cost) * self.resolution)[cost != 0].min()
-        return saving / float(max(np.abs(cost) @ np.maximum(moving, share * sizes), finest))
+        finest = (terms * self.resolution)[terms != 0].min()
+        return saving / float(max(terms @ np.maximum(moving, share * sizes), finest))

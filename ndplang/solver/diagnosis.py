@@ -29,7 +29,8 @@ def explain(program: Program, outcome: driver.Outcome, clock: Clock) -> str | No
         along = ""
         if outcome.ray is not None:
             along = f", as {_movement(program, np.arange(program.width), outcome.ray)}"
-        return f"The leader is unbounded: its objective improves without end{along}."
+        reason = f" {outcome.obstacle}" if outcome.obstacle else ""
+        return f"The leader is unbounded: its objective improves without end{along}.{reason}"
     if outcome.status == "infeasible":
         clock.shorten(_PATIENCE)
         try:

@@ -96,7 +96,7 @@ def solve(
     except OutOfTime:
         pass
     except Unbounded as proof:
-        return Outcome("unbounded", Evaluation(unscaled(-np.inf)), proof.ray, [], {})
+        return Outcome("unbounded", Evaluation(unscaled(-np.inf)), proof.ray, [], {}, proof.reason)
     finally:
         clock.on_tick = None
     if incumbent.closed:
@@ -132,7 +132,8 @@ class _Search:
         try:
             self.method.search(self.incumbent, self._solve_part)
         except Unbounded as proof:
-            raise Unbounded(None if proof.ray is None else self._own.back(proof.ray)) from None
+            ray = None if proof.ray is None else self._own.back(proof.ray)
+            raise Unbounded(ray, proof.reason) from None
 
     def found(self) -> Evaluation:
         found = self.incumbent.evaluation()

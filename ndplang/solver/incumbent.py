@@ -19,8 +19,8 @@ from ndplang.solver.check import Check, Follower, check
 class Unbounded(Exception):
     """A search has proved that the leader can gain without end, along `ray` if that is known."""
 
-    def __init__(self, ray: Floats | None) -> None:
-        self.ray = ray
+    def __init__(self, ray: Floats | None, reason: str | None = None) -> None:
+        self.ray, self.reason = ray, reason  # a sentence, if the method can say more than the ray
 
 
 class Evaluation(NamedTuple):

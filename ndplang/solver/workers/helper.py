@@ -60,7 +60,7 @@ class _Helper:
                     self._obey(*self._inbox.get())
                 self._work()
         except Unbounded as proof:
-            self._send("unbounded", proof.ray)
+            self._send("unbounded", proof.ray, proof.reason)
 
     def _obey(self, kind: str, *parts: object) -> None:
         match kind, parts:

@@ -125,7 +125,7 @@ class Team:
         elif kind == "bounds":
             self._note(*parts)
         elif kind == "unbounded":
-            raise Unbounded(parts[0])
+            raise Unbounded(*parts)
         else:  # it is gone, perhaps for lack of memory, so no other takes its place
             self._most, self._seats = 0, [other for other in self._seats if other is not seat]
             for books in self._searches.values():
