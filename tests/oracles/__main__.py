@@ -6,13 +6,25 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
-from tests.oracles import bilinear, cases, overloads, plans, projects, quadratic, rewards
+from tests.oracles import (
+    bilinear,
+    cases,
+    duals,
+    overloads,
+    plans,
+    priced_integers,
+    projects,
+    quadratic,
+    rewards,
+    tolls,
+)
 from tests.oracles.judging import disagreements
 
 FAMILIES = {name: partial(cases.case, name) for name in cases.EVERY_FAMILY}
 FAMILIES |= {name: partial(plans.case, name) for name in plans.FAMILIES}
 FAMILIES |= {"projects": projects.case, "rewards": rewards.case, "overloads": overloads.case}
-FAMILIES |= {"bilinear": bilinear.case, "quadratic": quadratic.case}
+FAMILIES |= {"bilinear": bilinear.case, "quadratic": quadratic.case, "duals": duals.case}
+FAMILIES |= {"priced_integers": priced_integers.case, "tolls": tolls.case}
 
 
 def case(family, seed):

@@ -101,7 +101,8 @@ class Model:
     def value(self, formula, point):
         """The point may hold numbers, arrays or SCIP's variables."""
         code = _compiled(formula)
-        lets = {n: self.value(self.lets[n], point) for n in code.co_names if n in self.lets}
+        names = [name for name in code.co_names if name in self.lets and name not in point]
+        lets = {name: self.value(self.lets[name], point) for name in names}
         return eval(code, _FUNCTIONS | lets, point)
 
     def cost(self, level, point):
