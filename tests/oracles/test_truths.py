@@ -6,11 +6,15 @@ from itertools import count
 from operator import mul
 from random import Random
 
+import numpy as np
 import pytest
+from scipy.optimize import minimize as descend
 
-from tests.oracles import followers, traffic
+from tests.oracles import duals, followers, priced_integers, spatial, tolls, traffic
 from tests.oracles.bilevel import Game
 from tests.oracles.cutting_planes import minimize
+from tests.oracles.differences import Program
+from tests.oracles.formulas import Model
 from tests.oracles.models import Block, Flow, Sum, Trip, congestion, largest, raised, single
 from tests.oracles.numerics import DIGITS, INF, Uncertain, logarithm
 from tests.oracles.responses import Follower
@@ -159,3 +163,77 @@ def test_the_two_methods_agree(draw, seed):
     block = block if isinstance(block, Block) else block[0]
     newton, planes = follower_values(block, {"x": Decimal(seed % 3)})
     assert newton is planes is None or near(newton, planes)
+
+
+def test_scip_finds_the_largest_rectangle():
+    model = Model(Random(0))
+    x, y = model.leader.variable("x", 0, 9), model.leader.variable("y", 0, 9)
+    model.require(model.leader, "x + 2 * y", "<=", 8)
+    model.leader.terms.append(f"-{model.times(x, y)}")
+    assert spatial.truth(model)[:2] == ("optimal", pytest.approx(-8))
+
+
+@pytest.mark.parametrize(("demand", "ends"), [(1, [2, 2]), (3, [2, 5]), (7, [5, np.inf])])
+def test_a_price_lies_between_the_costs_of_two_plants(demand, ends):
+    model = Model(Random(0))
+    market = model.follower()
+    market.terms += [f"2 * {market.variable('y', 0, 3)}", f"5 * {market.variable('z', 0, 4)}"]
+    market.rows["balance"] = "y + z", "==", f"{demand}"
+    assert Program(model, market, {}).ends("balance") == ends
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_finite_differences_agree_with_kkt_conditions(seed):
+    model = Model(Random(seed))
+    status, optimum, _ = duals.draw(model, continuous_share=0)
+    if status == "unbounded":
+        with pytest.raises(Uncertain, match="hangs"):
+            spatial.truth(model, largest_dual=200)
+    else:
+        found = spatial.truth(model, largest_dual=200)
+        assert found[:2] == (status, pytest.approx(float(optimum), abs=1e-5))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_whole_prices_agree_with_trying_them_all(seed):
+    model = Model(Random(seed))
+    relaxed = priced_integers.draw(model)
+    leader, (follower,), best = model.leader, model.followers, np.inf
+    leader.integers = set(leader.bounds)
+    for design in leader.choices(leader.bounds):
+        points = [*priced_integers.responses(model, follower, design)]
+        costs = [model.cost(follower, point) for point in points]
+        for point, cost in zip(points, costs, strict=True):
+            allowed = (priced_integers.holds(model, row, point) for row in leader.rows.values())
+            if cost < min(costs) + 1e-9 and all(allowed):
+                best = min(best, model.cost(leader, point))
+    status, optimum, _ = priced_integers.truth(model, [n for n in leader.bounds if n != "extra"])
+    assert best == (pytest.approx(optimum) if status == "optimal" else np.inf)
+    assert relaxed[1] <= best + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_an_equilibrium_minimises_the_drivers_written_objective(seed):
+    model = Model(Random(seed))
+    roads, classes, _ = tolls.draw_drivers(model)
+    design, (drivers,) = dict.fromkeys(model.leader.bounds, 1), model.followers
+    routes = [(c, path) for c, (*_, paths) in enumerate(classes) for path in paths]
+    member = np.eye(len(classes))[[c for c, _ in routes]]
+
+    def point(volumes):
+        flows = np.zeros((len(classes), len(roads)))
+        for (c, path), volume in zip(routes, volumes, strict=True):
+            flows[c, path] += volume
+        named = {f"cars{c}_{k}": flow for (c, k), flow in np.ndenumerate(flows)}
+        return design | named | {"cars0": flows[0], "cars1": flows[-1], "home": flows[0, -1]}
+
+    best = descend(
+        lambda volumes: model.cost(drivers, point(volumes)),
+        np.ones(len(routes)),
+        bounds=[(0, None)] * len(routes),
+        constraints={"type": "eq", "fun": lambda h: h @ member - [each[0] for each in classes]},
+        tol=1e-13,
+    )
+    loads, _ = tolls.equilibrium(model, roads, classes, {name: np.ones(1) for name in design})
+    for name, (load,) in loads.items():
+        assert load == pytest.approx(model.value(name, point(best.x)), abs=1e-4)
