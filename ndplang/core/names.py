@@ -63,6 +63,12 @@ class Names:
 
     families: tuple[Family, ...] = ()
 
+    @staticmethod
+    def numbered(name: str, count: int, first: int = 1) -> Names:
+        """For what a rewrite adds, and no statement of the model stands behind."""
+        numbers = range(first, first + count)
+        return Names((Family(name, count, (np.arange(count),), numbers, suffix=".added"),))
+
     @cached_property
     def starts(self) -> Ints:
         return np.array([0, *accumulate(family.size for family in self.families)])

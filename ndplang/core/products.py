@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,28 @@ def product_range(
         corners = np.array([a * b for a in left for b in right])
     corners[np.isnan(corners)] = 0
     return corners.min(axis=0), corners.max(axis=0)
+
+
+class ProductColumns(NamedTuple):
+    """`results = lefts * rights`, where all three are columns."""
+
+    results: Ints
+    lefts: Ints
+    rights: Ints
+
+    def errors(self, values: Floats) -> Floats:
+        """How far each result lies under its product."""
+        return values[self.lefts] * values[self.rights] - values[self.results]
+
+    def take(self, which: Ints | slice) -> ProductColumns:
+        return ProductColumns(*(part[which] for part in self))
+
+    def narrow(self, lower: Floats, upper: Floats) -> None:
+        """In place: each result to the range that its factors give it."""
+        results, lefts, rights = self
+        low, high = product_range((lower[lefts], upper[lefts]), (lower[rights], upper[rights]))
+        low = np.where(lefts == rights, np.maximum(low, 0), low)
+        lower[results], upper[results] = np.fmax(lower[results], low), np.fmin(upper[results], high)
 
 
 @dataclass(frozen=True, eq=False)

@@ -164,7 +164,7 @@ class Program:
         """Which rows have an entry in one of the marked columns."""
         return np.asarray(abs(self.matrix) @ columns.astype(float) > 0)
 
-    def linking_columns(self, level: int) -> Ints:
+    def linking_columns(self, level: int, *, in_rates: bool = True) -> Ints:
         """The leader's columns in a follower's rates, curves and trips, and in the rows that it has a say in."""
         rows = self.matrix[np.flatnonzero(self.row_level == level)]
         rows = rows[np.flatnonzero(abs(rows) @ (self.level == level).astype(float))]
@@ -172,7 +172,7 @@ class Program:
         if self.curves:
             own = self.curves.take(np.flatnonzero(self.level[self.curves.columns] == level))
             columns = np.union1d(columns, np.append(own.x.indices, own.c.indices))
-        if self.hessian is not None:
+        if self.hessian is not None and in_rates:
             columns = np.union1d(columns, self.hessian[np.flatnonzero(self.level == level)].indices)
         for network in self.networks:
             if network.level == level:
@@ -180,8 +180,10 @@ class Program:
         return columns[np.equal(self.level[columns], LEADER)]
 
     def deciding_columns(self, level: int) -> Ints:
-        """Those that can vary."""
-        columns = self.deciding[level] if level in self.deciding else self.linking_columns(level)
+        """Those that can vary. For an integer follower, only those that decide its feasible set."""
+        columns = self.deciding.get(level)
+        if columns is None:
+            columns = self.linking_columns(level, in_rates=level not in self.integer_followers)
         return columns[self.lower[columns] < self.upper[columns]]
 
     @property

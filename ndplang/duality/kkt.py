@@ -9,7 +9,7 @@ is one side with a free multiplier. Then a feasible `y` is optimal just when
 
 These can stand in for the follower's optimisation. Only complementarity is not linear: the solver
 branches on it, and the exports write it out. Stationarity does not involve `x`, so the multipliers
-range over the same polyhedron whatever the leader does.
+range over the same polyhedron whatever the leader does, unless it sets prices (see bilinear.py).
 
 `kkt_conditions` takes a Program, and makes the sides of all its followers together.
 """
@@ -19,7 +19,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
 
-from ndplang.core.arrays import Floats, Ints, Mask, Matrix, scaled, shifted
+from ndplang.core.arrays import Floats, Ints, Mask, Matrix, one_per_row, scaled, shifted
 from ndplang.core.names import Names
 from ndplang.core.program import LEADER, Program
 
@@ -78,18 +78,44 @@ class KktConditions:
         parts = connected_components(graph, directed=False)[1]
         return parts[:count], parts[count:]
 
-    def with_multipliers(self, program: Program, lower: Floats, upper: Floats) -> Program:
-        """One level: all of the program's rows, then `G' u = d` over new columns `u`."""
-        width, costs = program.width, program.follower_cost[self.chosen]
+    def row_multipliers(self, program: Program) -> Matrix:
+        """Each row's one signed multiplier, over the program's columns and then `u`."""
+        sides = np.flatnonzero(self.positions >= program.width)
+        entries = self.signs[sides], (self.positions[sides] - program.width, program.width + sides)
+        return csr_array(entries, shape=(program.height, program.width + self.count))
+
+    def in_multipliers(self, program: Program) -> Matrix:
+        """Each of the program's columns as itself, or for a dual as its multipliers."""
+        same = eye_array(program.width, program.width + self.count, format="csr")
+        if program.row_duals is None:
+            return csr_array(same)
+        rows = np.flatnonzero(program.row_duals >= 0)
+        duals = one_per_row(program.row_duals[rows], 1.0, program.width)
+        return csr_array(same + duals.T @ (self.row_multipliers(program)[rows] - duals @ same))
+
+    def with_multipliers(
+        self, program: Program, lower: Floats | float, upper: Floats | float
+    ) -> Program:
+        """One level: all of the program's rows, then stationarity over new columns `u`."""
+        original, width = program, program.width
+        costs = program.follower_cost[self.chosen]
         program = program.plus_columns(self.names.tagged("dual"), lower, upper)
         rows = shifted(self.stationarity, width, program.width)
+        if program.hessian is not None:
+            rows = csr_array(rows - program.hessian[self.chosen])
         names = program.names.take(self.chosen).tagged("optimal")
         program = program.plus_rows(rows, costs, costs, names)
+        if original.row_duals is not None:
+            duals = np.sort(original.row_duals[original.row_duals >= 0])
+            rows = one_per_row(duals, 1.0, program.width) - self.in_multipliers(original)[duals]
+            program = program.plus_rows(csr_array(rows), 0.0, 0.0, program.names.take(duals))
         return replace(
             program,
             level=np.zeros_like(program.level),
             row_level=np.zeros_like(program.row_level),
             follower_cost=np.zeros(program.width),
+            hessian=None,
+            row_duals=None,
         )
 
 

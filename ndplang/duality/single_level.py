@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csr_array
 
-from ndplang.core.arrays import Ints, Mask, first, one_per_row, shifted
+from ndplang.core.arrays import Floats, Ints, Mask, first, one_per_row, shifted
 from ndplang.core.program import LEADER, Program
 from ndplang.core.rewrite import Rewrite, appending
 from ndplang.duality.big_m import pair_bounds
@@ -22,7 +22,7 @@ from ndplang.duality.proven_bounds import response_bounds
 from ndplang.errors import UnsupportedError, counted
 
 
-def _conditions(program: Program) -> KktConditions:
+def continuous_conditions(program: Program) -> KktConditions:
     if (
         column := first(
             program.integer & (program.level != LEADER) & (program.lower < program.upper)
@@ -38,7 +38,7 @@ def _conditions(program: Program) -> KktConditions:
 
 
 def kkt_reformulation(form: str, big_m: float | None) -> Rewrite:
-    change = _with_sos1 if form == "sos1" else partial(_with_binaries, big_m=big_m)
+    change = _as_sos1 if form == "sos1" else partial(_as_milp, big_m=big_m)
     return Rewrite(
         "KKT conditions",
         lambda program: program.is_bilevel and form != "bilevel",
@@ -46,21 +46,23 @@ def kkt_reformulation(form: str, big_m: float | None) -> Rewrite:
     )
 
 
-def _with_sos1(program: Program) -> Program:
-    conditions = _conditions(program)
-    single = conditions.with_multipliers(
-        program, conditions.least_multipliers, np.full(conditions.count, np.inf)
-    )
-    pairs = np.flatnonzero(~conditions.is_equality)
+def _as_sos1(program: Program) -> Program:
+    conditions = continuous_conditions(program)
+    single = conditions.with_multipliers(program, conditions.least_multipliers, np.inf)
     # CBC gives up if the relaxation is unbounded, so state what is proven of the costly columns.
     lower, upper = response_bounds(program)
     falls = np.flatnonzero((program.cost > 0) & np.isinf(program.lower) & (lower <= upper))
     rises = np.flatnonzero((program.cost < 0) & np.isinf(program.upper) & (lower <= upper))
     single.lower[falls], single.upper[rises] = np.floor(lower[falls]), np.ceil(upper[rises])
+    return with_sos1(single, program.width, conditions)
 
+
+def with_sos1(single: Program, first: int, conditions: KktConditions) -> Program:
+    """For a program whose multipliers begin at column `first`."""
+    pairs = np.flatnonzero(~conditions.is_equality)
     slacks = conditions.positions[pairs]
     # A continuous column with a lower bound of zero is its own slack.
-    own = (slacks < program.width) & (conditions.signs[pairs] > 0) & (conditions.limits[pairs] == 0)
+    own = (slacks < first) & (conditions.signs[pairs] > 0) & (conditions.limits[pairs] == 0)
     sides, names = pairs[~own], conditions.names.take(pairs[~own])
     slacks[~own] = single.width + np.arange(len(sides))
     single = single.plus_columns(names.tagged("slack"), 0.0, np.inf)
@@ -70,40 +72,56 @@ def _with_sos1(program: Program) -> Program:
     single = single.plus_rows(
         csr_array(rows), conditions.limits[sides], conditions.limits[sides], names
     )
-    return replace(single, sos1=np.column_stack([program.width + pairs, slacks]))
+    return replace(single, sos1=np.column_stack([first + pairs, slacks]))
 
 
-def _with_binaries(program: Program, big_m: float | None) -> Program:
-    conditions = _conditions(program)
-    most_slack, most_multiplier = pair_bounds(program, conditions)
-    is_pair = ~conditions.is_equality & (most_slack > 0) & (most_multiplier > 0)
-    pairs = np.flatnonzero(is_pair)
-    bounds = np.stack([most_slack[pairs], most_multiplier[pairs]])
-    unproven = np.isinf(bounds)
+def _as_milp(program: Program, big_m: float | None) -> Program:
+    conditions = continuous_conditions(program)
+    single = conditions.with_multipliers(program, conditions.least_multipliers, np.inf)
+    bounds = np.array(pair_bounds(program, conditions))[:, ~conditions.is_equality]
+    return with_stated_big_ms(program, single, conditions, bounds, big_m)
+
+
+def with_stated_big_ms(
+    program: Program,
+    single: Program,
+    conditions: KktConditions,
+    bounds: Floats,
+    big_m: float | None,
+) -> Program:
+    """`bounds` are on each pair's slack and multiplier. `big_m` stands in for those that are endless."""
+    is_open = (bounds > 0).all(axis=0)
+    unproven = np.isinf(bounds) & is_open
     if big_m is None and unproven.any():
-        raise _refusal(program, conditions, pairs, unproven)
-    remark = f"Every big-M is proven from the model. The largest is {bounds.max(initial=0):.6g}."
+        raise _refusal(program, conditions, np.flatnonzero(~conditions.is_equality), unproven)
+    largest = bounds[:, is_open].max(initial=0)
+    remark = f"Every big-M is proven from the model. The largest is {largest:.6g}."
     if big_m is not None and unproven.any():
         remark = f"{unproven.sum()} big-Ms are {big_m:g}, as given and not proven: the optimum may be cut off."
-        bounds[unproven] = big_m
-    most_slack, bounded = bounds
+        bounds = np.where(unproven, big_m, bounds)
+    single = with_binaries(single, program.width, conditions, *bounds)
+    return replace(single, remarks=(*single.remarks, remark))
 
-    upper = np.where(~conditions.is_equality & (most_multiplier <= 0), 0.0, np.inf)
-    single = conditions.with_multipliers(program, conditions.least_multipliers, upper)
+
+def with_binaries(
+    single: Program, first: int, conditions: KktConditions, slacks: Floats, multipliers: Floats
+) -> Program:
+    """For a program whose multipliers begin at column `first`, given the most for each pair."""
+    sides, is_open = np.flatnonzero(~conditions.is_equality), (slacks > 0) & (multipliers > 0)
+    upper, pairs = single.upper.copy(), sides[is_open]
+    upper[first + sides[multipliers <= 0]] = 0.0
+    single = replace(single, upper=upper)
     # A side with no room for slack needs no binary, but it must still be held tight.
-    tight = np.flatnonzero(~conditions.is_equality & ~is_pair & (upper > 0))
+    tight = sides[~is_open & (multipliers > 0)]
     rows = shifted(conditions.sides[tight], 0, single.width)
     single = single.plus_rows(rows, -np.inf, conditions.limits[tight], conditions.names.take(tight))
     names, binaries = conditions.names.take(pairs), single.width + np.arange(len(pairs))
     single = single.plus_columns(names.tagged("tight"), 0.0, 1.0, integer=True)
-    width = single.width
-    rows = one_per_row(program.width + pairs, 1.0, width) - one_per_row(binaries, bounded, width)
+    width, slacks, multipliers = single.width, slacks[is_open], multipliers[is_open]
+    rows = one_per_row(first + pairs, 1.0, width) - one_per_row(binaries, multipliers, width)
     single = single.plus_rows(csr_array(rows), -np.inf, 0.0, names.tagged("priced"))
-    rows = shifted(conditions.sides[pairs], 0, width) + one_per_row(binaries, most_slack, width)
-    single = single.plus_rows(
-        csr_array(rows), -np.inf, conditions.limits[pairs] + most_slack, names
-    )
-    return replace(single, remarks=(*single.remarks, remark))
+    rows = shifted(conditions.sides[pairs], 0, width) + one_per_row(binaries, slacks, width)
+    return single.plus_rows(csr_array(rows), -np.inf, conditions.limits[pairs] + slacks, names)
 
 
 def _refusal(

@@ -24,11 +24,11 @@ from scipy.sparse import block_array, csr_array, eye_array
 from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, Ints, Mask, Matrix, group_sum, one_per_row, scaled
 from ndplang.core.intervals import Polyhedron, activity_range
+from ndplang.core.products import ProductColumns
 from ndplang.core.program import LEADER, Program
 from ndplang.duality.kkt import KktConditions, kkt_conditions
 from ndplang.duality.proven_bounds import multiplier_bounds, response_bounds
 from ndplang.duality.substitution import Substitution, substitution
-from ndplang.lp.products import ProductColumns
 
 
 class Distances(NamedTuple):

@@ -122,7 +122,7 @@ def _as_program(algebra: Algebra) -> tuple[Program, WayBack]:
     deciding = {}
     for level in {*program.curved_followers, *program.integer_followers} if algebra.terms else ():
         linking = program.linking_columns(level)
-        if products := program.products:
+        if (products := program.products) and level not in program.integer_followers:
             inside = products.take(np.flatnonzero(program.level[products.columns] == level))
             linking = np.union1d(linking, inside.factor_columns)
             linking = linking[program.level[linking] == LEADER]

@@ -19,6 +19,7 @@ from ndplang.core.products import Products
 from ndplang.core.program import LEADER, Program
 from ndplang.core.rewrite import Rewrite, appending
 from ndplang.errors import UnsupportedError
+from ndplang.rewrites.convex_forms import without_idle_products
 
 
 def _refuse(program: Program, column: int, fault: str, hint: str) -> UnsupportedError:
@@ -99,7 +100,7 @@ def _followers_products(program: Program) -> Ints:
 
 def _with_hessian(program: Program) -> Program:
     assert program.products
-    products, own = program.products, program.products.take(_followers_products(program))
+    own = program.products.take(_followers_products(program))
     _require_in_objectives(program, own)
     costs, is_own = program.follower_cost[own.columns] * own.weight, program.level != LEADER
     half = csr_array(own.left.T @ scaled(own.right, costs))
@@ -112,21 +113,10 @@ def _with_hessian(program: Program) -> Program:
     follower_cost = program.follower_cost + linear * is_own
     follower_cost[own.columns] = 0
 
-    # The leader keeps those that it uses too. The rest are worked out on the way back.
-    level, is_used = program.level.copy(), program.cost != 0
-    level[own.columns] = LEADER
-    is_used[np.append(program.matrix.indices, products.factor_columns)] = True
-    if program.curves:
-        is_used[np.append(program.curves.x.indices, program.curves.c.indices)] = True
-    idle = own.columns[~is_used[own.columns]]
-    kept = products.take(np.flatnonzero(~np.isin(products.columns, idle)))
-    return replace(
-        program.with_columns_fixed(idle, np.zeros(len(idle))),
-        level=level,
-        follower_cost=follower_cost,
-        hessian=hessian if hessian.nnz else None,
-        products=kept or None,
-    )
+    level = program.level.copy()
+    level[own.columns] = LEADER  # it keeps those that it uses too
+    program = replace(program, level=level, follower_cost=follower_cost)
+    return without_idle_products(replace(program, hessian=hessian if hessian.nnz else None))
 
 
 HESSIANS = Rewrite(

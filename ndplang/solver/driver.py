@@ -13,9 +13,12 @@ from ndplang.core.clock import Clock, OutOfTime
 from ndplang.core.network import Paths
 from ndplang.core.program import Program
 from ndplang.core.rewrite import Rewritten, rewritten
+from ndplang.rewrites.convex_forms import CONVEX_FORMS, SMOOTH_QUADRATICS
 from ndplang.rewrites.fixed_factors import FIXED_FACTORS
+from ndplang.rewrites.integer_factors import INTEGER_FACTORS
 from ndplang.rewrites.link_costs import LINK_COSTS
 from ndplang.rewrites.shared_curves import SHARED_CURVES
+from ndplang.solver.bilinear.method import BILINEAR
 from ndplang.solver.complementarity.method import COMPLEMENTARITY
 from ndplang.solver.concave.method import CONCAVE
 from ndplang.solver.equilibrium.method import EQUILIBRIUM
@@ -36,6 +39,7 @@ Progress = Callable[[float, float, float], None]  # seconds, incumbent, bound
 # The first that accepts a program solves it.
 METHODS = [
     CONCAVE,
+    BILINEAR,
     EQUILIBRIUM,
     SINGLE_LEVEL,
     PROJECTS,
@@ -64,7 +68,17 @@ class Outcome(NamedTuple):
 
 
 def choose_method(program: Program) -> tuple[Rewritten, Method]:
-    prepared = rewritten(program, [FIXED_FACTORS, SHARED_CURVES, LINK_COSTS])
+    prepared = rewritten(
+        program,
+        [
+            FIXED_FACTORS,
+            CONVEX_FORMS,
+            INTEGER_FACTORS,
+            SMOOTH_QUADRATICS,
+            SHARED_CURVES,
+            LINK_COSTS,
+        ],
+    )
     program = prepared.program
     require_solvable(program)
     for method in METHODS:

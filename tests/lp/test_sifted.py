@@ -9,9 +9,10 @@ from scipy.sparse import csr_array
 
 from ndplang.core.clock import Clock
 from ndplang.core.intervals import Polyhedron
+from ndplang.core.products import ProductColumns
 from ndplang.lp import sifted
 from ndplang.lp.highs import Ending
-from ndplang.lp.products import ProductColumns, ProductLp
+from ndplang.lp.products import SiftedProductLp
 
 ENDINGS = {0: Ending.OPTIMAL, 2: Ending.INFEASIBLE, 3: Ending.UNBOUNDED}
 
@@ -45,7 +46,7 @@ def test_a_sifted_lp_ends_as_the_whole_one_does(monkeypatch):
 def test_the_planes_follow_the_bounds_and_meet_the_product_at_the_corners(way):
     random, free = np.random.default_rng(1), np.full(3, np.inf)
     rows = Polyhedron(csr_array((0, 3)), free[:0], free[:0], -free, free, np.zeros(3, bool))
-    lp = ProductLp(rows, np.zeros(3), Clock(), ProductColumns(*np.arange(3)[:, None]))
+    lp = SiftedProductLp(rows, np.zeros(3), Clock(), ProductColumns(*np.arange(3)[:, None]))
     for _ in range(10):
         (left, right), slopes = np.sort(random.normal(0, 3, (2, 2))), random.normal(size=2)
         lp.set_bound(1, *left)

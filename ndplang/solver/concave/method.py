@@ -22,4 +22,5 @@ CONCAVE = Method(
     _accepts,
     [CONSERVATION, SCALING],
     lambda incumbent, solve: SpatialBranching(incumbent, solve).search(),
+    takes_products=True,
 )

@@ -11,11 +11,11 @@ from ndplang.core.arrays import Floats
 from ndplang.core.clock import Clock
 from ndplang.duality.strong_duality import PrimalDual
 from ndplang.lp.highs import Ending
-from ndplang.lp.products import ProductLp
+from ndplang.lp.products import SiftedProductLp
 from ndplang.lp.sifted import SiftedLp
 
 
-class Relaxation(ProductLp):
+class Relaxation(SiftedProductLp):
     def __init__(self, form: PrimalDual, clock: Clock) -> None:
         super().__init__(form.rows, form.cost, clock, form.products, form.offset)
         own = len(form.follower_cost)

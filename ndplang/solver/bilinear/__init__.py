@@ -1,0 +1,1 @@
+"""The method for products and duals, where no follower has curves."""
