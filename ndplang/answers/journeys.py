@@ -24,14 +24,17 @@ from ndplang.core.arrays import (
 )
 from ndplang.core.clock import Clock
 from ndplang.core.curves import Curves
+from ndplang.core.intervals import Polyhedron
 from ndplang.core.network import Network, Paths
 from ndplang.core.program import Program
 from ndplang.core.rewrite import rewritten
 from ndplang.lp.convex import ConvexLevel
 from ndplang.lp.scaling import equilibrate
 from ndplang.rewrites.conservation import with_conservation_rows
+from ndplang.rewrites.fixed_factors import to_first_order
 from ndplang.rewrites.link_costs import with_link_costs
 from ndplang.rewrites.shared_curves import SHARED_CURVES
+from ndplang.solver.multipliers import multipliers_at
 from ndplang.solver.trip_costs import marginal_costs
 
 _MOST_LPS = 1_000  # for a trip table, which nobody asked to wait for
@@ -41,6 +44,7 @@ class Journeys:
     """At a point of a lowered program where each level with a flow is at its optimum."""
 
     def __init__(self, program: Program, point: Floats) -> None:
+        program = to_first_order(program, point)
         if program.curves is None:  # so that each network's flows get one unit
             program = replace(program, curves=Curves.none(program.width))
         program = with_link_costs(rewritten(program, [SHARED_CURVES]).program, program.followers)
@@ -85,6 +89,13 @@ class Journeys:
         return np.asarray(
             costs * self._units.objectives[network.level] / network.unit(self._units.columns)
         )
+
+    def multipliers(self, level: int, tolerance: float) -> tuple[Polyhedron | None, Floats]:
+        """Those of a level's rows, and what turns each into the user's units."""
+        whole, point = self._written_out
+        assert whole.units
+        units = whole.units.objectives[level] / whole.units.rows[whole.row_level == level]
+        return multipliers_at(whole, level, point, tolerance, Clock()), units
 
     def route_volumes(self, number: int) -> Floats:
         """Of a network with logit route choice."""

@@ -3,22 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
 
 from ndplang.answers.answer import Answer
 from ndplang.answers.compiled import Compiled
+from ndplang.answers.duals import with_duals
 from ndplang.answers.journeys import with_readings
 from ndplang.answers.values import finite_or_none, named_values
 from ndplang.answers.verification import broken_rows
-from ndplang.answers.worst_case import find_worst_case
+from ndplang.answers.worst_case import find_worst_case, tie_notice
 from ndplang.core import tolerances
+from ndplang.core.algebra import Algebra
+from ndplang.core.arrays import Floats
 from ndplang.core.clock import Clock
-from ndplang.core.program import LEADER
+from ndplang.core.program import LEADER, Program
 from ndplang.core.threads import core_count
 from ndplang.errors import NdpError
 from ndplang.solver import driver
 from ndplang.solver.diagnosis import explain
 
 _ROUNDING = "Rounding error keeps the gap open: tighten very wide bounds, and choose units near 1."
+_GRACE = 1.0  # seconds for the test of ties, if the search has used up the time
+_LARGEST_TIE_TEST = 100_000  # columns of flows, past which that test waits to be asked for
 
 
 def require_limits(gap: float, time_limit: float | None, abs_gap: float = 0.0) -> None:
@@ -31,6 +39,29 @@ def require_limits(gap: float, time_limit: float | None, abs_gap: float = 0.0) -
         )
     if time_limit is not None and not time_limit >= 0:
         raise NdpError(f"the time limit cannot be {time_limit}", help="give it in seconds")
+
+
+def _with_fresh_duals(algebra: Algebra, atoms: Floats) -> Floats:
+    """Where solving afresh fails, the search's own stand, and the rest are not known."""
+    with suppress(NdpError):
+        fresh = with_duals(algebra, atoms, tolerances.VERIFY)
+        if np.isfinite(algebra.levels[LEADER].objective.at(fresh)).all() and not broken_rows(
+            algebra, fresh
+        ):
+            return fresh
+    duals = np.concatenate([dual.atoms for dual in algebra.duals])
+    atoms = atoms.copy()
+    atoms[duals[algebra.columns[duals] < 0]] = np.nan
+    return algebra.with_terms(atoms)
+
+
+def _may_rest_on_a_tie(program: Program) -> bool:
+    is_priced = program.row_duals is not None or (
+        program.hessian is not None and (program.level[program.hessian.indices] == LEADER).any()
+    )
+    return (
+        bool(is_priced) and sum(network.size for network in program.networks) <= _LARGEST_TIE_TEST
+    )
 
 
 def solve_model(
@@ -62,6 +93,8 @@ def solve_model(
         atoms = None if outcome.point is None else model.lowered.back(outcome.point)
         if atoms is not None and outcome.point is not None and model.algebra.has_readings:
             atoms = with_readings(model.algebra, program, outcome.point, atoms)
+        if atoms is not None and model.algebra.duals:
+            atoms = _with_fresh_duals(model.algebra, atoms)
         # The solver saw the terms' columns. The last word goes to the model's own formulas.
         if (
             atoms is not None
@@ -78,6 +111,11 @@ def solve_model(
                 status, message = "limit", _ROUNDING
             if worst_case:
                 worst = find_worst_case(model.algebra, atoms, gap, clock)
+            if _may_rest_on_a_tie(program) and not clock.interrupted:
+                notice = tie_notice(
+                    model.algebra, atoms, clock if clock.remaining > _GRACE else Clock(_GRACE)
+                )
+                message = " ".join(filter(None, [message, notice])) or None
     return Answer(
         status=status,
         objective=finite_or_none(objective),

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import islice
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ndplang.answers.answer import Judgement
 from ndplang.answers.compiled import Compiled
+from ndplang.answers.duals import with_duals
+from ndplang.answers.fresh import Optimum, best_response, minimum
 from ndplang.answers.journeys import Journeys
 from ndplang.answers.routability import has_a_full_test, routing_fault
 from ndplang.answers.values import finite_or_none, named_values
@@ -17,31 +19,26 @@ from ndplang.core import tolerances
 from ndplang.core.affine import Affine
 from ndplang.core.algebra import Algebra, free_variable
 from ndplang.core.arrays import Floats, group_max
-from ndplang.core.clock import Clock
 from ndplang.core.names import Family
 from ndplang.core.network import Network
-from ndplang.core.program import LEADER, Program
-from ndplang.core.threads import core_count
+from ndplang.core.program import LEADER
 from ndplang.core.tolerance_scale import ToleranceScale, excess
-from ndplang.errors import NdpError, UnsupportedError
+from ndplang.errors import NdpError
 from ndplang.lp.scaling import equilibrate
-from ndplang.rewrites import chain
 from ndplang.rewrites.assemble import assemble
-from ndplang.rewrites.fixed_leader import followers_alone, own_objective, paid_curves
-from ndplang.solver import driver
+from ndplang.rewrites.fixed_leader import (
+    followers_alone,
+    own_objective,
+    paid_curves,
+    quadratic_part,
+)
+from ndplang.rewrites.squares import with_squares_as_products
 
 if TYPE_CHECKING:
     from ndplang.answers.solutions import Solution
 
 _MOST_PER_STATEMENT = 5
 _PLACE = 100  # times the tolerance: how far a smooth cost's argument may be from its best value
-
-
-class _Optimum(NamedTuple):
-    program: Program
-    point: Floats
-    atoms: Floats
-    is_polished: bool  # so that its curves are placed exactly
 
 
 def verify(model: Compiled, solution: Solution, tolerance: float) -> Judgement:
@@ -53,6 +50,8 @@ def verify(model: Compiled, solution: Solution, tolerance: float) -> Judgement:
     if algebra.has_readings and not broken:
         judge.take_readings()
         broken += judge.unpriced()
+    if algebra.duals and not broken:
+        judge.take_duals()
     broken += judge.rows()
     lazy = [] if broken else list(judge.followers())
     leader, values = algebra.levels[LEADER], named_values(algebra, judge.atoms)
@@ -92,7 +91,7 @@ class _Judge:
         self.algebra, self.tolerance = algebra, tolerance
         self.scale = _scale(algebra)
         near = self.scale.integer & np.isclose(given, np.round(given), 0, 10 * tolerance)
-        self._fresh: dict[int, _Optimum | None] = {}
+        self._fresh: dict[int, Optimum | None] = {}
         self._measure(np.where(near, np.round(given), given))
 
     def _measure(self, given: Floats) -> None:
@@ -105,13 +104,13 @@ class _Judge:
             largest = group_max(term.owners, inside, len(term.atoms))
             self.sizes[term.atoms] = largest * term.steepness(known)
 
-    def _optimum(self, level: int) -> _Optimum | None:
+    def _optimum(self, level: int) -> Optimum | None:
         """Of one level, with the others' variables and the leader's integers as they are."""
         if level not in self._fresh:
             whole = np.flatnonzero(self.scale.integer & (self.algebra.atom_levels == LEADER))
-            own = own_objective(self.algebra, level)
-            single = followers_alone(self.algebra, self.atoms, [level], own, whole)
-            self._fresh[level] = _minimum(single, self.algebra.has_readings)
+            self._fresh[level] = best_response(
+                self.algebra, self.atoms, level, is_read=self.algebra.has_readings, frozen=whole
+            )
         return self._fresh[level]
 
     def take_readings(self) -> None:
@@ -133,7 +132,11 @@ class _Judge:
                 atoms[network.entropy] = self._entropy(network, best)
         self._measure(atoms)
 
-    def _entropy(self, network: Network, best: _Optimum) -> Floats:
+    def take_duals(self) -> None:
+        """Nor is a file believed about duals."""
+        self._measure(with_duals(self.algebra, self.atoms, self.tolerance))
+
+    def _entropy(self, network: Network, best: Optimum) -> Floats:
         """The most that a flow's totals allow. A follower's are rejected unless they are its best."""
         here, there = self.atoms[network.totals], best.atoms[network.totals]
         room = self.tolerance * there.max(initial=0)
@@ -143,7 +146,7 @@ class _Judge:
         held.constraints = []
         held.add_constraint(network.family, totals, here - room, here + room, LEADER)
         entropy = Affine.of_columns(network.entropy)
-        most = _minimum(followers_alone(held, self.atoms, [LEADER], -entropy), False)
+        most = minimum(followers_alone(held, self.atoms, [LEADER], -entropy))
         assert most is not None
         return most.atoms[network.entropy]
 
@@ -203,7 +206,7 @@ class _Judge:
                 for fault in islice(self._misplaced(level, optimum), 1):
                     yield f'the follower "{name}" is not at a best response: {fault}'
 
-    def _misplaced(self, level: int, optimum: _Optimum) -> Iterator[str]:
+    def _misplaced(self, level: int, optimum: Optimum) -> Iterator[str]:
         """Near its optimum a smooth cost hardly changes, so its argument is compared too."""
         best = optimum.atoms
         for network in self.algebra.networks:
@@ -212,31 +215,26 @@ class _Judge:
                 allowed = _PLACE * self.tolerance * there.max()
                 for k in np.flatnonzero(np.abs(here - there) > allowed).tolist():
                     yield f"{network.family.element(k)} is {here[k]:.9g} here, and {there[k]:.9g} by logit"
-        for term in paid_curves(self.algebra, [level]) if optimum.is_polished else ():
+        if not optimum.is_polished:
+            return
+        algebra, sizes = (
+            with_squares_as_products(self.algebra),
+            np.maximum(self.sizes, self.scale.sizes(best)),
+        )
+        gradient = quadratic_part(algebra, level, best)[1]
+        allowed = _PLACE * self.tolerance * self.scale.row_sizes(gradient.matrix(len(best)), sizes)
+        for row in np.flatnonzero(np.abs(gradient.at(self.atoms) - gradient.at(best)) > allowed):
+            atoms = gradient.columns[gradient.rows == row]
+            atom = int(atoms[np.abs(self.atoms - best)[atoms].argmax()])
+            yield f"{algebra.atom_names[atom]} is {self.atoms[atom]:.9g} here, and {best[atom]:.9g} at one"
+        for term in paid_curves(algebra, [level]):
             x = term.arguments[np.arange(0, len(term.owners), 2)]
             here, there = x.at(self.atoms), x.at(best)
-            sizes = np.maximum(self.sizes, self.scale.sizes(best))
-            sizes = self.scale.row_sizes(x.matrix(len(best)), sizes) + np.abs(x.constant)
+            terms = self.scale.row_sizes(x.matrix(len(best)), sizes) + np.abs(x.constant)
             for k in np.flatnonzero(
-                np.abs(here - there) > _PLACE * self.tolerance * sizes
+                np.abs(here - there) > _PLACE * self.tolerance * terms
             ).tolist():
                 yield (
                     f"the argument of {term.family.element(k)} is {here[k]:.9g} here, "
                     f"and {there[k]:.9g} at every best response"
                 )
-
-
-def _minimum(single: Algebra, is_read: bool) -> _Optimum | None:
-    """None if the model is unbounded. A reading needs flows, which settle later than costs do."""
-    lowered, gap = chain.lower(single), tolerances.SETTLED if is_read else tolerances.FRESH_GAP
-    outcome = driver.solve(lowered.program, gap, Clock(None, core_count()))
-    if outcome.status == "unbounded":
-        return None
-    if outcome.point is None or outcome.status != "optimal":
-        raise UnsupportedError(
-            "the solution cannot be judged: solving afresh ran into numerical trouble",
-            help="choose units that bring the model's numbers nearer to 1",
-        )
-    return _Optimum(
-        lowered.program, outcome.point, lowered.back(outcome.point), outcome.found.is_polished
-    )

@@ -5,27 +5,30 @@ from __future__ import annotations
 import numpy as np
 
 from ndplang.answers.answer import WorstCase
+from ndplang.answers.duals import Prices, prices_at
 from ndplang.answers.values import finite_or_none, named_values
 from ndplang.core import tolerances
 from ndplang.core.affine import Affine
 from ndplang.core.algebra import Algebra
 from ndplang.core.arrays import Floats
 from ndplang.core.clock import Clock
-from ndplang.core.names import Family
+from ndplang.core.names import Family, Names
 from ndplang.core.program import LEADER
 from ndplang.errors import NdpError, listed
 from ndplang.rewrites.chain import lower
-from ndplang.rewrites.fixed_leader import followers_alone, own_objective, paid_curves
+from ndplang.rewrites.fixed_leader import followers_alone, paid_curves, quadratic_part
+from ndplang.rewrites.squares import with_squares_as_products
 from ndplang.solver import driver
 
 
 def find_worst_case(algebra: Algebra, atoms: Floats, gap: float, clock: Clock) -> WorstCase:
-    leader = algebra.levels[LEADER]
+    algebra, leader = with_squares_as_products(algebra), algebra.levels[LEADER]
     try:
-        status, worst = _push(algebra, atoms, leader.objective, gap, clock)
+        prices = prices_at(algebra, atoms, tolerances.VERIFY, used_only=True)
+        status, worst = _push(algebra, atoms, prices, leader.objective, gap, clock)
     except NdpError as error:
         return WorstCase(status="unknown", message=error.message)
-    breaks, unsure = _breakable_rows(algebra, atoms, clock)
+    breaks, unsure = _breakable_rows(algebra, atoms, prices, clock)
     message = f"could not tell whether {listed(unsure)} can break" if unsure else None
     if worst is None:
         status = "unknown" if status == "infeasible" else status
@@ -37,15 +40,41 @@ def find_worst_case(algebra: Algebra, atoms: Floats, gap: float, clock: Clock) -
     )
 
 
+def tie_notice(algebra: Algebra, atoms: Floats, clock: Clock) -> str | None:
+    """At the best price a follower is often just indifferent, so users are told without asking."""
+    algebra, leader = with_squares_as_products(algebra), algebra.levels[LEADER]
+    try:
+        prices = prices_at(algebra, atoms, tolerances.VERIFY, used_only=True)
+        status, worst = _push(algebra, atoms, prices, leader.objective, tolerances.FINE_GAP, clock)
+    except NdpError:
+        return None
+    opening = "This answer rests on a tie that goes the leader's way. If ties go against it, the objective"
+    if status == "unbounded":
+        return f"{opening} can be any amount worse."
+    if worst is None:
+        return None
+    here, there = (float(leader.objective.at(point)[0]) for point in (atoms, worst))
+    size = float(np.abs(leader.objective.weights) @ np.abs(atoms[leader.objective.columns]))
+    if not there - here > tolerances.PLACED * max(size, abs(there)):
+        return None
+    there = 0.0 if abs(there) <= tolerances.LP * size else leader.sense * there
+    return f"{opening} is {there:,.7g}{'' if status == 'optimal' else ' or worse'}."
+
+
 def _push(
-    algebra: Algebra, atoms: Floats, target: Affine, gap: float, clock: Clock
+    algebra: Algebra, atoms: Floats, prices: list[Prices], target: Affine, gap: float, clock: Clock
 ) -> tuple[str, Floats | None]:
     """Maximise an expression over the best responses, and return every atom's value there."""
     followers = list(range(1, len(algebra.levels)))
     unique = paid_curves(algebra, followers)
     entropies = [network.entropy for network in algebra.networks]
     frozen = np.concatenate([np.arange(0), *(term.atoms for term in unique), *entropies])
-    single = followers_alone(algebra, atoms, followers, -target, frozen)
+    duals = np.concatenate(
+        [np.arange(0), *(own.atoms[algebra.columns[own.atoms] >= 0] for own in prices)]
+    )
+    single = followers_alone(algebra, atoms, followers, -target, frozen, duals)
+    for own_prices in prices:
+        own_prices.add_to(single)
     for network in single.networks:
         if np.isfinite(atoms[network.entropy]).any():  # logit choice has one outcome
             flows = atoms[network.totals]
@@ -57,14 +86,20 @@ def _push(
         single.add_constraint(term.family, x, x.at(atoms), x.at(atoms), LEADER)
     for level in followers:
         name, _, _, span = algebra.levels[level]
-        own = own_objective(algebra, level)
+        own, gradient = quadratic_part(algebra, level, atoms)
+        (rates,) = Names.numbered("rate", len(gradient)).families
+        single.add_constraint(rates, gradient, gradient.at(atoms), gradient.at(atoms), LEADER)
         own = own.only(~np.isin(own.columns, frozen))
         single.add_constraint(Family(name, span=span), own, -np.inf, own.at(atoms), LEADER)
     lowered = lower(single)
     outcome = driver.solve(lowered.program, gap, clock)
     if outcome.point is None:
         return outcome.status, None
-    worst = lowered.back(outcome.point)
+    worst = lowered.back(outcome.point)[: len(atoms)]
+    for dual in algebra.duals:  # one that is only reported stays as it was
+        worst[dual.atoms] = np.where(
+            np.isin(dual.atoms, duals), worst[dual.atoms], atoms[dual.atoms]
+        )
     for network in algebra.networks:
         worst[network.trip_costs], worst[network.entropy] = (
             atoms[network.trip_costs],
@@ -73,7 +108,9 @@ def _push(
     return outcome.status, algebra.with_terms(worst)
 
 
-def _breakable_rows(algebra: Algebra, atoms: Floats, clock: Clock) -> tuple[list[str], list[str]]:
+def _breakable_rows(
+    algebra: Algebra, atoms: Floats, prices: list[Prices], clock: Clock
+) -> tuple[list[str], list[str]]:
     """The coupling rows that some best response breaks, and those that could not be decided."""
     breaks: dict[str, None] = {}
     unsure: dict[str, None] = {}
@@ -86,7 +123,7 @@ def _breakable_rows(algebra: Algebra, atoms: Floats, clock: Clock) -> tuple[list
                     continue
                 try:
                     status, worst = (
-                        _push(algebra, atoms, side, 0.0, clock)
+                        _push(algebra, atoms, prices, side, 0.0, clock)
                         if clock.remaining
                         else ("limit", None)
                     )

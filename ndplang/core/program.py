@@ -95,6 +95,10 @@ class Program:
             return self.follower_cost
         return np.asarray(self.follower_cost + self.hessian @ point)
 
+    def cost_at(self, level: int, point: Floats) -> Floats:
+        """A level's cost, at the rates that a point gives a follower."""
+        return self.cost if level == LEADER else self.rates_at(point) * (self.level == level)
+
     @property
     def is_bilinear(self) -> bool:
         """Has it a product at either level, or a dual that the leader uses?"""

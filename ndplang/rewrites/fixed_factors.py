@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ndplang.core.arrays import Floats, Mask, one_per_row, scaled
+from ndplang.core.names import Names
 from ndplang.core.program import Program
 from ndplang.core.rewrite import Rewrite, WayBack
 
@@ -84,6 +85,20 @@ def _without_fixed_factors(original: Program) -> tuple[Program, WayBack]:
     if _has_fixed_rates(program):
         program = _with_fixed_rates(program)
     return program, original.with_true_products
+
+
+def to_first_order(program: Program, point: Floats) -> Program:
+    """With the followers' rates at a point, and each product as its tangent plane there."""
+    program = replace(program, follower_cost=program.rates_at(point), hessian=None, row_duals=None)
+    if not (products := program.products):
+        return program
+    left, right = products.factors(point)
+    slopes = scaled(products.left, products.weight * right) + scaled(
+        products.right, products.weight * left
+    )
+    rows = csr_array(one_per_row(products.columns, 1.0, program.width) - slopes)
+    limits, names = products.at(point) - slopes @ point, Names.numbered("tangent", len(products))
+    return replace(program, products=None).plus_rows(rows, limits, limits, names)
 
 
 FIXED_FACTORS = Rewrite(

@@ -141,4 +141,8 @@ def _with_products(declared: Algebra) -> tuple[Algebra, WayBack]:
     return replace(declared.copy(), terms=terms), lambda atoms: atoms
 
 
+def with_squares_as_products(algebra: Algebra) -> Algebra:
+    return _with_products(algebra)[0] if SQUARES.applies(algebra) else algebra
+
+
 SQUARES = Rewrite("squares as products", lambda algebra: _chosen(algebra).any(), _with_products)

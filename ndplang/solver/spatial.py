@@ -64,11 +64,14 @@ class SpatialTree(BranchAndBound):
     def step(self) -> None:
         """Nodes are costly, so a dive ends once it is well above the best bound."""
         super().step()
-        if self._diving and self._open:
-            best = self._open[0][0]
-            if self._diving.bound > best + _DIVING * self.room(best):
-                self._push(self._diving, None)
-                self._diving = None
+        best = self._open[0][0] if self._open else np.inf
+        if (
+            self._diving
+            and np.isfinite(best)
+            and self._diving.bound > best + _DIVING * self.room(best)
+        ):
+            self._push(self._diving, None)
+            self._diving = None
 
     def room(self, bound: float) -> float:
         """Up to the cutoff, or to a stand-in while there is no good one."""
@@ -150,9 +153,8 @@ class SpatialTree(BranchAndBound):
             if abs(errors[k]) < _WORTH_TIGHTENING * np.abs(errors).max():
                 return
             left, right, sign = int(lefts[k]), int(rights[k]), 1 if errors[k] > 0 else -1
-            corners = np.abs(box[::sign, left] - values[left]) * np.abs(
-                box[:, right] - values[right]
-            )
+            reach = np.abs([box[::sign, left] - values[left], box[:, right] - values[right]])
+            corners = reach.clip(max=tolerances.HUGE).prod(axis=0)
             way = 1 if corners[0] <= corners[1] else -1
             yield from ((right, way), (left, sign * way))
 

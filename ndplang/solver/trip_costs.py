@@ -18,10 +18,10 @@ from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, Ints, one_per_row, scaled
 from ndplang.core.clock import Clock
 from ndplang.core.curves import Curves
-from ndplang.core.intervals import Polyhedron
 from ndplang.core.network import Network
 from ndplang.core.program import Program
 from ndplang.lp.highs import Ending, Lp
+from ndplang.solver.multipliers import tangent_problem
 
 _MOST_ROUNDS = 200  # of cutting planes for one pair, which takes about 30
 
@@ -66,22 +66,11 @@ def marginal_costs(
     nothing. The cost is infinite where no trip can be added, and NaN where an LP failed. With more
     rows than `most_lps` it is a multiplier, which at a kink lies between the two derivatives.
     """
-    own = (program.level == level) & ~program.integer
     kept = np.flatnonzero(program.row_level == level)
-    problem = Polyhedron.of(program.with_rows(kept)).relaxed()
-    lower, upper = (np.where(own, side, point) for side in (problem.lower, problem.upper))
-    lp = Lp(problem._replace(lower=lower, upper=upper), program.cost_of(level), clock)
-    unsplit = Curves.none(program.width)
-    if program.curves:
-        curves = program.curves.take(np.flatnonzero(own[program.curves.columns]))
-        x, c = curves.arguments(point)
-        is_open = ~curves.has_no_capacity(point, point)
-        open_, shut = np.flatnonzero(is_open), np.flatnonzero(~is_open & (curves.power > 0))
-        unsplit = curves.take(np.flatnonzero(~is_open & (curves.power == 0)))
-        lp.add_rows(*curves.tangents(open_, np.maximum(x, 0)[open_] / c[open_]), np.inf)
-        lp.add_rows(curves.x[shut], -np.inf, -curves.x_constant[shut])
-        for column in curves.columns[open_].tolist():  # a tangent may pass below zero
-            lp.set_bound(column, -np.inf, upper[column])
+    lp, unsplit = Lp(*tangent_problem(program, level, point), clock), Curves.none(program.width)
+    if curves := program.curves:
+        is_unsplit = curves.has_no_capacity(point, point) & (curves.power == 0)
+        unsplit = curves.take(np.flatnonzero(is_unsplit & (program.level[curves.columns] == level)))
     costs = np.where(rows < 0, 0.0, np.nan)
     if lp.solve() is not Ending.OPTIMAL:
         return costs
