@@ -95,6 +95,9 @@ NARROWEST_BOX = 1e-6  # of 1 plus its ends: a narrower range is mostly margin, a
 WIDEST_CAPACITY = 1e4  # over a wider range, a slope that an LP takes for zero could move a bound
 UNEXPLAINED = 1e-10  # of a follower's objective: a smaller error is not worth a branch
 
+# Network pricing
+TIED_PATHS = 1e-9  # of a trip's cost: tolls from an LP make paths tie only this closely
+
 # Curves and traffic
 
 BEFORE_POLISHING = 1e-5  # the precision of tangents from which Newton steps converge

@@ -18,7 +18,7 @@ import highspy
 import numpy as np
 
 from ndplang.core import tolerances
-from ndplang.core.arrays import Floats, Ints, Matrix
+from ndplang.core.arrays import Floats, Ints, Mask, Matrix
 from ndplang.core.clock import Clock, OutOfTime
 from ndplang.core.intervals import Rows
 from ndplang.errors import UnsupportedError
@@ -331,6 +331,13 @@ class Lp(_Model):
     def basis(self, basis: object) -> None:
         if self.keeps_a_basis:
             self._highs.setBasis(basis)
+
+    def start_from(self, is_basic: Mask) -> None:
+        """By position. HiGHS mends a basis that is singular, or of the wrong size."""
+        kinds = highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic
+        statuses = [kinds[each] for each in is_basic.tolist()]
+        columns, rows = [*statuses[: self.width], kinds[0]], statuses[self.width :]
+        self.basis = _basis_of(columns, rows, is_valid=True, is_alien=True)
 
     def basic(self) -> Ints | None:
         """The positions in the basis, if HiGHS has one to show."""

@@ -27,6 +27,7 @@ from ndplang.solver.integer_follower.method import INTEGER_FOLLOWER
 from ndplang.solver.interdiction.method import INTERDICTION
 from ndplang.solver.method import Method
 from ndplang.solver.prices.method import PRICES
+from ndplang.solver.pricing.method import PRICING
 from ndplang.solver.projects.method import PROJECTS
 from ndplang.solver.refusals import no_method, require_solvable
 from ndplang.solver.single_level.method import SINGLE_LEVEL
@@ -38,6 +39,7 @@ Progress = Callable[[float, float, float], None]  # seconds, incumbent, bound
 
 # The first that accepts a program solves it.
 METHODS = [
+    PRICING,
     CONCAVE,
     BILINEAR,
     EQUILIBRIUM,
