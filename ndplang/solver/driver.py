@@ -39,8 +39,8 @@ Progress = Callable[[float, float, float], None]  # seconds, incumbent, bound
 
 # The first that accepts a program solves it.
 METHODS = [
-    PRICING,
     CONCAVE,
+    PRICING,
     BILINEAR,
     EQUILIBRIUM,
     SINGLE_LEVEL,

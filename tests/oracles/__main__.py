@@ -13,6 +13,7 @@ from tests.oracles import (
     overloads,
     plans,
     priced_integers,
+    pricing,
     projects,
     quadratic,
     rewards,
@@ -25,6 +26,7 @@ FAMILIES |= {name: partial(plans.case, name) for name in plans.FAMILIES}
 FAMILIES |= {"projects": projects.case, "rewards": rewards.case, "overloads": overloads.case}
 FAMILIES |= {"bilinear": bilinear.case, "quadratic": quadratic.case, "duals": duals.case}
 FAMILIES |= {"priced_integers": priced_integers.case, "tolls": tolls.case}
+FAMILIES |= {"pricing": pricing.case}
 
 
 def case(family, seed):

@@ -69,11 +69,15 @@ class Design:
         )
         self.charges = np.zeros((count, width))
         for k, a in enumerate(tolled):
-            self.charges[a, k % width] = random.choice([0.5, 1, 2, 3]) if "distance" in features else 1
+            self.charges[a, k % width] = (
+                random.choice([0.5, 1, 2, 3]) if "distance" in features else 1
+            )
         if shared:
             self.charges[tolled[0], -1] += 1
         self._tolls(random, width)
-        self.operating = np.array([random.randint(0, 3) * ("operating cost" in features) for _ in self.links])
+        self.operating = np.array(
+            [random.randint(0, 3) * ("operating cost" in features) for _ in self.links]
+        )
         self.zones = {random.randrange(1, nodes - 1)} if "no-through" in features else set()
         self.routes = random.choice([2, 3, 50]) if "routes" in features else None
         self.groups = [Group(1, 1, set())]
@@ -90,9 +94,17 @@ class Design:
         has = self.has
 
         def some(feature, draw, default):
-            return np.array([draw() if feature in has and random.random() < 0.6 else default for _ in range(width)], dtype=float)
+            return np.array(
+                [
+                    draw() if feature in has and random.random() < 0.6 else default
+                    for _ in range(width)
+                ],
+                dtype=float,
+            )
 
-        self.lower = some("floors", lambda: random.randint(1, 3), 0) - some("subsidies", lambda: 1, 0)
+        self.lower = some("floors", lambda: random.randint(1, 3), 0) - some(
+            "subsidies", lambda: 1, 0
+        )
         self.cost += self.charges @ np.maximum(-self.lower, 0) * 2  # no link pays its users
         self.upper = self.lower + some("ceilings", lambda: random.randint(0, 9), inf)
         self.whole = some("integer", lambda: 1, 0)
@@ -107,7 +119,10 @@ class Design:
         self.tolls = width
         if "gates" in has:  # a toll needs a gate, which has a price
             self.lower, self.upper = np.append(self.lower, 0), np.append(self.upper, 1)
-            self.whole, self.gain = np.append(self.whole, 1), np.append(self.gain, -random.randint(1, 30))
+            self.whole, self.gain = (
+                np.append(self.whole, 1),
+                np.append(self.gain, -random.randint(1, 30)),
+            )
             self.charges = np.pad(self.charges, ((0, 0), (0, 1)))
             self.rows = [(np.append(weights, 0), *limits) for weights, *limits in self.rows]
             self.rows.append((np.append(unit[-1], -random.randint(4, 12)), -inf, 0))
@@ -134,7 +149,9 @@ class Design:
         for group in self.groups:
             for volume, paths in group.trips.values():
                 cost = np.array([group.worth * self.cost[path].sum() for path in paths])
-                charges = np.array([group.multiplier * self.charges[path].sum(axis=0) for path in paths])
+                charges = np.array(
+                    [group.multiplier * self.charges[path].sum(axis=0) for path in paths]
+                )
                 bonus = np.array([-volume * self.operating[path].sum() for path in paths])
                 # A path is out if another with the same charges is cheaper.
                 same = (charges[:, None] == charges).all(axis=2)
@@ -148,7 +165,13 @@ def best(design, menus, rows, gain, bonus):
     def solved(cost, whole):
         weights, low, high = zip(*rows, (0 * gain, 0, 0), strict=True)
         limits, box = LinearConstraint(weights, low, high), Bounds(design.lower, design.upper)
-        return milp(cost, constraints=limits, bounds=box, integrality=whole, options={"mip_rel_gap": 0, "presolve": False})
+        return milp(
+            cost,
+            constraints=limits,
+            bounds=box,
+            integrality=whole,
+            options={"mip_rel_gap": 0, "presolve": False},
+        )
 
     if not menus:
         found = solved(-gain, 0)
@@ -189,12 +212,18 @@ def write(design, random, is_badly_scaled):
     upper, tolls, crowd = [], [], unit()
     for j, whole in enumerate(design.whole):
         size = 1.0 if whole else unit(3)
-        limits = [f"{sign} {float(v / size)!r}" for sign, v in ((">=", design.lower[j]), ("<=", design.upper[j])) if v < inf]
+        limits = [
+            f"{sign} {float(v / size)!r}"
+            for sign, v in ((">=", design.lower[j]), ("<=", design.upper[j]))
+            if v < inf
+        ]
         upper.append(f"var t{j} " + ", ".join(["integer"] * int(whole) + limits))
         tolls.append(f"({size!r} * t{j})")
     for k, (weights, low, high) in enumerate(design.rows):
         size = unit()
-        upper.append(f"subject to rule{k}: {total(size * weights, tolls)} {'==' if low == high else '<='} {size * high!r}")
+        upper.append(
+            f"subject to rule{k}: {total(size * weights, tolls)} {'==' if low == high else '<='} {size * high!r}"
+        )
     blocks, earned = [], [total(crowd * design.gain, tolls)]
     for g, group in enumerate(design.groups):
         flows = [f"x{g}[{a}]" for a in range(len(design.links))]
@@ -211,9 +240,16 @@ def write(design, random, is_badly_scaled):
             if row.any()
         )
         earned.append(f"{paid} - ({total(design.operating, flows)})")
-        blocks.append(([*lines, "}"], f"{unit()!r} * ({total(design.cost, flows)} + ({paid}) / {group.worth})"))
+        blocks.append(
+            (
+                [*lines, "}"],
+                f"{unit()!r} * ({total(design.cost, flows)} + ({paid}) / {group.worth})",
+            )
+        )
     if "followers" not in design.has:
-        blocks = [([line for lines, _ in blocks for line in lines], " + ".join(c for _, c in blocks))]
+        blocks = [
+            ([line for lines, _ in blocks for line in lines], " + ".join(c for _, c in blocks))
+        ]
     factor = unit() * (-1 if "minimize" in design.has else 1)
     upper.append(f"{'maximize' if factor > 0 else 'minimize'} {factor!r} * ({' + '.join(earned)})")
     text = ["upper {", *upper, "}"]
@@ -241,5 +277,23 @@ def case(seed):
     value = best(design, menus, design.rows, design.gain, 0.0)
     text, factor = write(design, random, seed % 2 == 1)
     if abs(value) == inf:
-        return Case(text, "unbounded" if value > 0 else "infeasible", None, 1.0, factor > 0, features, [], [])
-    return Case(text, "optimal", factor * value, abs(factor) * max(10.0, abs(value)), factor > 0, features, [], [])
+        return Case(
+            text,
+            "unbounded" if value > 0 else "infeasible",
+            None,
+            1.0,
+            factor > 0,
+            features,
+            [],
+            [],
+        )
+    return Case(
+        text,
+        "optimal",
+        factor * value,
+        abs(factor) * max(10.0, abs(value)),
+        factor > 0,
+        features,
+        [],
+        [],
+    )

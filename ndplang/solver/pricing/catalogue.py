@@ -43,10 +43,14 @@ class Catalogue:
         self.dearest = menus.least_costs(menus.ceilings)
         self.has_rest = menus.unseen <= self.dearest * (1 + tolerances.TIED_PATHS)
         self.cost = np.insert(menus.cost, ends, np.minimum(menus.unseen, self.dearest))
-        self.bonus = np.insert(menus.bonus, ends, np.concatenate([f.most_bonus for f in market.flows]))
+        self.bonus = np.insert(
+            menus.bonus, ends, np.concatenate([f.most_bonus for f in market.flows])
+        )
         listed = menus.charges
         firsts = np.insert(listed.indptr, ends, listed.indptr[ends]).astype(np.int64)
-        self.charges = csr_array((listed.data, listed.indices, firsts), (len(self.cost), self.width))
+        self.charges = csr_array(
+            (listed.data, listed.indices, firsts), (len(self.cost), self.width)
+        )
         paths, tolls = entry_rows(self.charges), listed.indices.astype(np.int64)
         known = np.insert(menus.cost, ends, np.inf)
         self.lists: Lists = self.starts, self.trips, known, firsts, tolls, listed.data
@@ -75,7 +79,9 @@ class Catalogue:
             least = group_min(flow.charges.indices, flow.charges.data, self.width)
             unlisted = np.maximum(unlisted, spare / least)
         for _ in range(2):
-            (paths, _, caps), is_in = self._ranges(np.flatnonzero(live), market.rules.lower, market.rules.upper)
+            (paths, _, caps), is_in = self._ranges(
+                np.flatnonzero(live), market.rules.lower, market.rules.upper
+            )
             live[paths] = is_in
             pays = (self.slots[paths] >= self.first_slot) & is_in[:, None]
             market = market.below(lowered(market, np.maximum((caps * pays).max(axis=0), unlisted)))

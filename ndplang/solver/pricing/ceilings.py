@@ -40,7 +40,9 @@ def priced_market(program: Program) -> Market | None:
         return None
     most = [float(surpluses(flow, upper).max()) for flow in market.flows]
     if np.isinf(most).any():
-        pays = any(flow.share > 0 and np.isinf(s) for flow, s in zip(market.flows, most, strict=True))
+        pays = any(
+            flow.share > 0 and np.isinf(s) for flow, s in zip(market.flows, most, strict=True)
+        )
         return market.below(upper) if pays else None
     enough = np.zeros(len(upper))
     for flow, surplus in zip(market.flows, most, strict=True):

@@ -60,7 +60,7 @@ def best_rates(
 
     def change(i: int, q: int, sign: float) -> float:
         """Give path `i` the rival `q`, or take it away. How much does the right side rise?"""
-        rise = sign * shares[i] * cost[q]
+        rise: float = sign * shares[i] * cost[q]
         for k in range(first[q], first[q + 1]):
             j = tolls[k]
             rise += sign * shares[i] * charges[k] * floors[i, j] - term(i, j)[0]
@@ -85,7 +85,7 @@ def best_rates(
                     prices[r] += charges[k] * seen[i, tolls[k]]
             picks[i] = own[prices.argmin()]
             for _ in range(3):
-                r = prices.argmin()
+                r = int(prices.argmin())
                 is_new, prices[r] = prices[r] < np.inf, np.inf
                 for q in options[:size]:
                     is_new &= q != own[r]

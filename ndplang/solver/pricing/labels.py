@@ -32,7 +32,11 @@ def settle(
     first_arc, heads, link_of = arcs
     cost, worth, first_charge, tolls, charges = links
     dearest, noise, worth_noise = limits
-    parent, via, older = np.zeros(most, np.int64), np.zeros(most, np.int64), np.zeros(most, np.int64)
+    parent, via, older = (
+        np.zeros(most, np.int64),
+        np.zeros(most, np.int64),
+        np.zeros(most, np.int64),
+    )
     spent, earned = np.zeros(most), np.zeros(most)
     newest = np.full(len(ahead), -1)  # each node's labels are a list, linked by `older`
     starts, held, amounts = np.zeros(most + 1, np.int64), [0][:0], [0.0][:0]

@@ -40,7 +40,7 @@ class Traffic(NamedTuple):
         """For each pair, whatever its path. One that matters takes no link twice."""
         if self.network.routes or (self.bonus <= 0).all():
             return -self.volumes * self.cheapest(-self.bonus)
-        return self.volumes * self.bonus.clip(0).sum()
+        return self.volumes * float(self.bonus.clip(0).sum())
 
     def cheapest(self, prices: Floats) -> Floats:
         """For each pair. A link with an infinite price is closed."""

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array, vstack
 from scipy.sparse.csgraph import dijkstra
 
 from ndplang.core import tolerances
-from ndplang.core.arrays import Floats, Ints, Matrix, scaled
+from ndplang.core.arrays import Floats, Ints, Matrix
 from ndplang.core.clock import Clock
 from ndplang.solver.pricing.labels import settle
 from ndplang.solver.pricing.market import Market, Traffic
@@ -63,7 +63,9 @@ class Menus:
         is_chosen, first = np.zeros(len(self.trips)), 0
         is_chosen[chosen] = 1
         for flow, part in zip(self.market.flows, self.parts, strict=True):
-            yield (is_chosen[first : first + len(part.trips)] * flow.volumes[part.trips]) @ part.links
+            yield (
+                is_chosen[first : first + len(part.trips)] * flow.volumes[part.trips]
+            ) @ part.links
             first += len(part.trips)
 
     def covering(self, tolls: Floats, clock: Clock) -> Menus:
@@ -86,7 +88,9 @@ class Paths(NamedTuple):
 
 
 def _paths(flow: Traffic, trips: Ints, starts: Ints, links: Ints) -> Paths:
-    return Paths(trips, csr_array((np.ones(len(links)), links, starts), (len(trips), len(flow.cost))))
+    return Paths(
+        trips, csr_array((np.ones(len(links)), links, starts), (len(trips), len(flow.cost)))
+    )
 
 
 def _joined(parts: list[Paths]) -> Paths:
@@ -143,7 +147,9 @@ def listed_menus(known: Menus, labels: int, clock: Clock) -> Menus:
             part, beyond = old, np.full(len(flow.pairs), np.inf)
         else:
             part, beyond = _undominated(known, flow, labels, clock)
-            further = np.flatnonzero(old.links @ flow.cost >= beyond[old.trips] * (1 - tolerances.TIED_PATHS))
+            further = np.flatnonzero(
+                old.links @ flow.cost >= beyond[old.trips] * (1 - tolerances.TIED_PATHS)
+            )
             part = _joined([part, Paths(old.trips[further], old.links[further])])
         parts.append(part)
         unseen.append(beyond)
@@ -157,7 +163,7 @@ def _undominated(known: Menus, flow: Traffic, most: int, clock: Clock) -> tuple[
     backward = graph.weighted(np.where(network.barred, np.inf, flow.cost)).T.tocsr()
     order = np.argsort(tails, kind="stable")
     firsts = np.searchsorted(tails[order], np.arange(backward.shape[0] + 1))
-    arcs = tuple(each.astype(np.int64) for each in (firsts, graph.arrivals[heads][order], links[order]))
+    arcs = firsts, graph.arrivals[heads][order], links[order]
     charges, worth = flow.charges, flow.bonus - flow.share * flow.cost
     sparse = charges.indptr.astype(np.int64), charges.indices.astype(np.int64), charges.data
     dearest = flow.cheapest(flow.cost + charges @ ceilings)
@@ -168,6 +174,8 @@ def _undominated(known: Menus, flow: Traffic, most: int, clock: Clock) -> tuple[
         noise = tolerances.EQUAL_COSTS * dearest[trip]
         limits = dearest[trip], noise, flow.share * noise
         ahead = dijkstra(backward, indices=ends[1])
-        starts, steps, unseen[trip] = search(arcs, (flow.cost, worth, *sparse), ceilings, ahead, ends, limits, most)
+        starts, steps, unseen[trip] = search(
+            arcs, (flow.cost, worth, *sparse), ceilings, ahead, ends, limits, most
+        )
         parts.append(_paths(flow, np.full(len(starts) - 1, trip), starts, steps))
     return _joined(parts), unseen

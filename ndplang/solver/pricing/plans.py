@@ -108,8 +108,13 @@ class Planner:
         trip = random.integers(len(menus.weight))
         own = slice(menus.starts[trip], menus.starts[trip + 1])
         if random.random() < 0.5:  # win a trip over to one of its better paths
-            path = own.start + np.argsort(menus.cost[own])[int(random.random() ** 3 * (own.stop - own.start))]
-            moved = menus.charges.indices[menus.charges.indptr[path] : menus.charges.indptr[path + 1]]
+            path = (
+                own.start
+                + np.argsort(menus.cost[own])[int(random.random() ** 3 * (own.stop - own.start))]
+            )
+            moved = menus.charges.indices[
+                menus.charges.indptr[path] : menus.charges.indptr[path + 1]
+            ]
             tolls[moved] *= random.random(len(moved))
         else:
             moved = random.choice(np.flatnonzero(market.is_toll), 1 + random.integers(_SHAKEN))
@@ -164,4 +169,6 @@ class Planner:
         menus = self.menus
         saving = costs[menus.trips] - menus.cost - menus.charges @ tolls
         is_cheaper = saving > 10 * tolerances.LP * (1 + np.abs(costs))[menus.trips]
-        return np.flatnonzero(is_cheaper & (saving >= 0.8 * group_max(menus.trips, saving, len(costs))[menus.trips]))
+        return np.flatnonzero(
+            is_cheaper & (saving >= 0.8 * group_max(menus.trips, saving, len(costs))[menus.trips])
+        )

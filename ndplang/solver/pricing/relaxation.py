@@ -83,7 +83,7 @@ class Relaxation:
         book, region = self.book, self.region
         least = np.minimum.reduceat(book.cost, book.starts[:-1])
         lower = [region.low, np.zeros(len(book.slot_toll)), least, np.zeros(len(book.cost))]
-        upper = [region.high, region.high[book.slot_toll], book.dearest, region.live]
+        upper = [region.high, region.high[book.slot_toll], book.dearest, region.live * 1.0]
         return np.concatenate(lower)[self.columns], np.concatenate(upper)[self.columns]
 
     def _gains(self) -> Floats:
@@ -95,11 +95,15 @@ class Relaxation:
     def _model(self) -> tuple[Matrix, Floats, Floats, Ints, Mask]:
         """All rows but the cuts, their limits, their lasting names, and which are needed at once."""
         book, rules, (paths, floors, caps) = self.book, self.book.market.rules, self.ranges
-        count, trips, z = len(book.weight), book.trips[paths], self.first_path + np.arange(len(paths))
+        count, trips, z = (
+            len(book.weight),
+            book.trips[paths],
+            self.first_path + np.arange(len(paths)),
+        )
         y = np.arange(book.width, self.first_path - count)
         slots, u = self.columns[y] - book.first_slot, self.first_path - count + np.arange(count)
         slot_keys = book.slot_trip[slots] * book.width + book.slot_toll[slots]
-        keys, one, group = np.unique(slot_keys, return_index=True, return_inverse=True)
+        keys, group = np.unique(slot_keys, return_inverse=True)
         group_of = np.full((count, book.width), -1)
         group_of.ravel()[keys] = np.arange(len(keys))
         groups, pays = group_of[trips], self.slots >= book.first_slot
@@ -108,7 +112,13 @@ class Relaxation:
         entries: list[tuple[Ints, Ints, Floats]] = []
         blocks: list[list[np.ndarray]] = []
 
-        def add(names: Ints, low: Floats | float, high: Floats | float, is_needed: Mask | bool, *terms: tuple[Ints, Ints, Floats | float]) -> None:
+        def add(
+            names: Ints,
+            low: Floats | float,
+            high: Floats | float,
+            is_needed: Mask | bool,
+            *terms: tuple[Ints, Ints, Floats | float],
+        ) -> None:
             first = sum(len(block[0]) for block in blocks)
             entries.extend((first + r, c, np.full(len(r), v)) for r, c, v in terms)
             given = names * 8 + len(blocks), low, high, is_needed
@@ -119,9 +129,23 @@ class Relaxation:
         add(np.arange(matrix.shape[0]), rules.row_lower, rules.row_upper, True, leaders)
         add(every, 1.0, 1.0, True, (trips, z, 1.0))
         paid = (every, u, -1.0), (book.slot_trip[slots], y, book.slot_charge[slots])
-        add(every, np.where(book.has_rest, -np.inf, 0.0), 0.0, True, *paid, (trips, z, book.cost[paths]))
+        add(
+            every,
+            np.where(book.has_rest, -np.inf, 0.0),
+            0.0,
+            True,
+            *paid,
+            (trips, z, book.cost[paths]),
+        )
         at_most = np.where(paths == book.rests[trips], book.dearest[trips], book.cost[paths])
-        add(every, np.where(book.has_rest, 0.0, -np.inf), np.inf, book.has_rest, *paid, (trips, z, at_most))
+        add(
+            every,
+            np.where(book.has_rest, 0.0, -np.inf),
+            np.inf,
+            book.has_rest,
+            *paid,
+            (trips, z, at_most),
+        )
         for sign, ends, box in ((1.0, caps, self.region.high), (-1.0, floors, self.region.low)):
             mine = (np.arange(len(y)), y, sign), (own, z[payer], -sign * ends[payer, toll])
             add(slots, -np.inf, 0.0, sign > 0, *mine)
@@ -129,11 +153,22 @@ class Relaxation:
             short = np.where(groups >= 0, box, 0.0) - np.where(pays | (groups < 0), 0.0, ends)
             path, j = short.nonzero()
             rest = (np.arange(len(keys)), tolls, sign), (group, y, -sign)
-            add(keys, -np.inf, sign * box[tolls], True, *rest, (groups[path, j], z[path], sign * short[path, j]))
+            add(
+                keys,
+                -np.inf,
+                sign * box[tolls],
+                True,
+                *rest,
+                (groups[path, j], z[path], sign * short[path, j]),
+            )
         rows, columns, values = (np.concatenate(each) for each in zip(*entries, strict=True))
-        names, lower, upper, is_needed = (np.concatenate(each) for each in zip(*blocks, strict=True))
+        names, lower, upper, is_needed = (
+            np.concatenate(each) for each in zip(*blocks, strict=True)
+        )
         real = np.abs(values) > tolerances.SMALLEST_ENTRY
-        whole = csr_array((values[real], (rows[real], columns[real])), (len(names), len(self.columns)))
+        whole = csr_array(
+            (values[real], (rows[real], columns[real])), (len(names), len(self.columns))
+        )
         return whole, lower, upper, names, is_needed
 
     def _matrix(self, cuts: list[Cut]) -> tuple[Matrix, Floats]:
@@ -181,7 +216,9 @@ class Relaxation:
         """Of each slot, by its column."""
         z = self.values[self.book.first_path + self.ranges.paths]
         used = np.flatnonzero(z > 0)
-        return group_sum(self.slots[used].ravel(), z[used].repeat(self.book.width), self.book.first_cost)
+        return group_sum(
+            self.slots[used].ravel(), z[used].repeat(self.book.width), self.book.first_cost
+        )
 
     def start(self) -> Start:
         """Of a solved LP."""

@@ -61,6 +61,8 @@ def search(incumbent: Incumbent) -> None:
 def _most_from_trips(market: Market) -> float:
     """No trip pays more than its surplus (Labbé, Marcotte and Savard, 1998)."""
     return sum(
-        float(flow.share * flow.volumes @ surpluses(flow, market.rules.upper) + flow.most_bonus.sum())
+        float(
+            flow.share * flow.volumes @ surpluses(flow, market.rules.upper) + flow.most_bonus.sum()
+        )
         for flow in market.flows
     )

@@ -53,7 +53,9 @@ def pair_cuts(relaxation: Relaxation) -> list[Cut]:
         excess = np.maximum(y - (is_same * (z[:, None] * floors)).sum(axis=1), 0.0)
         mix = z, is_same.argmax(axis=0), excess, floors, ranges.caps[mixed]
         violations, rates = search(book.lists, mix, rivals, costs[others])
-        for k in np.flatnonzero(violations > _WORTH_A_CUT * surplus[others] + tolerances.SIGNIFICANT):
+        for k in np.flatnonzero(
+            violations > _WORTH_A_CUT * surplus[others] + tolerances.SIGNIFICANT
+        ):
             score = violations[k] * (book.weight[trip] + book.weight[others[k]])
             found.append((score, trip, int(others[k]), slots, rates[k]))
     found.sort(key=lambda entry: -entry[0])
@@ -86,7 +88,14 @@ def _cut(relaxation: Relaxation, trip: int, other: int, slots: Ints, given: Floa
     lift = runner(lifted, book.market)
     limits = lift(book.lists, other, relaxation.slots[own], floors[own], caps[own], rates)
     most = limits.max()
-    columns = [np.arange(book.width), mine, [book.first_cost + other], book.first_path + paths[own]]
-    values = np.concatenate([-rates[: book.width], rates[tolls] - rates[mine], [1.0], most - limits])
+    columns = [
+        np.arange(book.width),
+        mine,
+        np.array([book.first_cost + other]),
+        book.first_path + paths[own],
+    ]
+    values = np.concatenate(
+        [-rates[: book.width], rates[tolls] - rates[mine], [1.0], most - limits]
+    )
     real = np.abs(values) > tolerances.SMALLEST_ENTRY
     return Cut(np.concatenate(columns)[real], values[real], most)

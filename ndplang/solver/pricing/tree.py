@@ -21,12 +21,10 @@ from ndplang.solver.pricing.relaxation import Relaxation, Start
 from ndplang.solver.pricing.separation import pair_cuts, path_cuts
 from ndplang.solver.pseudo_costs import Branch, Candidates, PseudoCosts
 
-import os
-E=lambda n,d: float(os.environ.get(n,d))
-_ROUNDS = int(E("R",2))  # of cuts at one node
-_PROGRESS = E("P",0.25)  # of a node's gap: while its cuts close this much, it is not split
+_ROUNDS = 2  # of cuts at one node
+_PROGRESS = 0.25  # of a node's gap: while its cuts close this much, it is not split
 _ROOT_PROGRESS = 0.04
-_CROWD = E("C",8)  # trips that mix on one toll, from which its range is split instead of their paths
+_CROWD = 8  # trips that mix on one toll, from which its range is split instead of their paths
 
 
 class Node(NamedTuple):
@@ -44,7 +42,10 @@ class PricingTree:
         self.planner, self.incumbent = planner, planner.incumbent
         self.book = book = Catalogue(planner.menus)
         self.closed_bound = np.inf
-        self._open, self._pushed = [(self.incumbent.bound, 0, Node(self.incumbent.bound, book.root()))], 0
+        self._open, self._pushed = (
+            [(self.incumbent.bound, 0, Node(self.incumbent.bound, book.root()))],
+            0,
+        )
         self._pseudo_costs = PseudoCosts(book.first_path)
 
     @property
@@ -107,7 +108,7 @@ class PricingTree:
             ending, value = relaxation.solve()
             bound = max(bound, value)
             if first is None:
-                first = value
+                first = bound
                 if node.origin and np.isfinite(value):
                     self._pseudo_costs.learn(*node.origin[:3], value - node.bound)
             if ending is not Ending.OPTIMAL or bound >= self.incumbent.cutoff:
@@ -119,12 +120,14 @@ class PricingTree:
                 more = pair_cuts(relaxation)
                 cuts, rounds = cuts + more, rounds - 1 if more else 0
             if not relaxation.extend(cuts):
-                return bound, first if node.start.cuts else min(first, bound)
+                return bound, first
 
     def _without_dear_paths(self, relaxation: Relaxation) -> Region:
         """Reduced-cost fixing: a trip takes all of a path or none, so each adds its own to the bound."""
         lp, paths, live = relaxation.lp, relaxation.ranges.paths, relaxation.region.live.copy()
-        bounds = lp.objective - self.book.market.constant + lp.duals[relaxation.first_path : lp.width]
+        bounds = (
+            lp.objective - self.book.market.constant + lp.duals[relaxation.first_path : lp.width]
+        )
         is_dear = (bounds >= self.incumbent.cutoff) & live[paths]
         self._close(bounds[is_dear].min(initial=np.inf))
         live[paths[is_dear]] = False
@@ -137,8 +140,8 @@ class PricingTree:
         levels[: book.width] = np.where(book.market.rules.integer, values[: book.width], 0.0)
         parts = levels - np.floor(levels)
         for tolerance in (tolerances.INTEGRALITY, tolerances.ROUNDING):
-            ids = np.flatnonzero(np.minimum(parts, 1 - parts) > tolerance)
-            ids = np.array([k for k in ids if self._divides(node.region, k, levels)] if tolerance < tolerances.INTEGRALITY else ids, dtype=int)
+            mixed = np.flatnonzero(np.minimum(parts, 1 - parts) > tolerance).tolist()
+            ids = np.array([k for k in mixed if self._divides(node.region, k, levels)], dtype=int)
             if len(ids):
                 break
         else:
@@ -152,10 +155,14 @@ class PricingTree:
             return [max(node.bound, relaxation.probe(region, basis)) for region in regions]
 
         candidates = Candidates(ids, np.array([parts[ids], 1 - parts[ids]]))
-        branches = self._pseudo_costs.choose(candidates, node.bound, self.incumbent.cutoff, strong_branching)
+        branches = self._pseudo_costs.choose(
+            candidates, node.bound, self.incumbent.cutoff, strong_branching
+        )
         regions = self._parts(node.region, branches[0].candidate, levels)
         return [
-            node._replace(bound=b.bound, region=regions[b.way], origin=None if b.bound > node.bound else b)
+            node._replace(
+                bound=b.bound, region=regions[b.way], origin=None if b.bound > node.bound else b
+            )
             for b in branches
         ]
 
@@ -163,7 +170,9 @@ class PricingTree:
         """The paths of a candidate's trip, and which of them it stands for."""
         book = self.book
         is_slot = candidate < book.first_cost
-        trip = book.slot_trip[candidate - book.first_slot] if is_slot else candidate - book.first_cost
+        trip = (
+            book.slot_trip[candidate - book.first_slot] if is_slot else candidate - book.first_cost
+        )
         own = slice(book.starts[trip], book.starts[trip + 1])
         if is_slot:
             return own, book.slots[own, book.slot_toll[candidate - book.first_slot]] == candidate
@@ -179,7 +188,11 @@ class PricingTree:
     def _parts(self, region: Region, candidate: int, levels: Floats) -> list[Region]:
         if candidate < self.book.width:
             return _cut_at(region, candidate, np.floor(levels[candidate]), 1.0)
-        (own, members), without, within = self._members(candidate), region.live.copy(), region.live.copy()
+        (own, members), without, within = (
+            self._members(candidate),
+            region.live.copy(),
+            region.live.copy(),
+        )
         without[own] &= ~members
         within[own] &= members
         return [region._replace(live=without), region._replace(live=within)]
@@ -189,12 +202,19 @@ class PricingTree:
         book, values, (_, low, high) = self.book, relaxation.values, node.region
         slots, tolls = slice(book.first_slot, book.first_cost), book.slot_toll
         errors = np.abs(values[slots] - shares[slots] * values[tolls])
-        is_crowded = np.bincount(tolls[errors > tolerances.SIGNIFICANT], minlength=book.width) >= _CROWD
+        is_crowded = (
+            np.bincount(tolls[errors > tolerances.SIGNIFICANT], minlength=book.width) >= _CROWD
+        )
         is_crowded &= high - low > tolerances.NARROWEST_BOX * (1 + np.abs(high))
-        errors = group_sum(tolls, errors * book.slot_charge * book.weight[book.slot_trip], book.width)
+        errors = group_sum(
+            tolls, errors * book.slot_charge * book.weight[book.slot_trip], book.width
+        )
         if not is_crowded[toll := int(errors.argmax())]:
             return []
-        at, is_whole = (2 * values[toll] + low[toll] + high[toll]) / 4, book.market.rules.integer[toll]
+        at, is_whole = (
+            (2 * values[toll] + low[toll] + high[toll]) / 4,
+            book.market.rules.integer[toll],
+        )
         regions = _cut_at(node.region, toll, np.floor(at) if is_whole else at, float(is_whole))
         return [node._replace(region=region) for region in regions]
 
