@@ -83,7 +83,7 @@ def bilinear_form(program: Program) -> BilinearForm:
         prices = conditions.in_multipliers(continuous)
         left, right = (csr_array(side @ prices) for side in (products.left, products.right))
         table.add(replace(products, left=left, right=right))
-    payments = {level: _payment(table, program, level) for level in program.integer_followers}
+    payments = {level: table.payments(program, level) for level in program.integer_followers}
     sides, rates = _moving(program, conditions.sides), _rates(continuous)
     multipliers = program.width + entry_rows(sides)
     codes = np.append(
@@ -96,7 +96,11 @@ def bilinear_form(program: Program) -> BilinearForm:
         if sides.nnz + rates.nnz
         else NO_INTS
     )
-    padded = {k: shifted(row, 0, plain.width).toarray()[0] for k, row in payments.items()}
+    padded = {
+        k: shifted(row, 0, plain.width).toarray()[0]
+        + np.pad(program.cost_of(k), (0, plain.width - program.width))
+        for k, row in payments.items()
+    }
     return BilinearForm(program, conditions, plain, wanted, table, identities, padded)
 
 
@@ -108,13 +112,6 @@ def _rates(program: Program) -> Matrix:
     if program.hessian is None:
         return csr_array((program.width, program.width))
     return _moving(program, scaled(program.hessian, (program.lower < program.upper) * 1.0))
-
-
-def _payment(table: Factored, program: Program, level: int) -> Matrix:
-    """For a follower whose rates move only with the leader's columns."""
-    rates = scaled(_rates(program), (program.level == level) * 1.0)
-    paid = table.summed(0 * rates.indices, entry_rows(rates), rates.indices, rates.data, 1)
-    return csr_array(paid + shifted(csr_array(program.cost_of(level)[None]), 0, paid.shape[1]))
 
 
 def _with_identities(

@@ -32,7 +32,8 @@ class Response(NamedTuple):
 class ConvexLevel:
     def __init__(self, program: Program, level: int) -> None:
         assert program.curves is not None
-        self.own, self.cost = program.level == level, program.cost_of(level)
+        self.own, self.cost = program.level == level, program.cost_of(level)  # at the last solve
+        self._program, self._level = program, level
         self.curves = program.curves.take(np.flatnonzero(self.own[program.curves.columns]))
         self.rows = Polyhedron.of(program.with_rows(np.flatnonzero(program.row_level == level)))
         self._lp: OuterApproximation | None = None
@@ -50,7 +51,9 @@ class ConvexLevel:
             self._given(given),
             len(self.rows.row_lower) + _PLANES_A_CURVE * len(self.curves),
         )
+        self.cost = self._program.cost_at(self._level, given)
         if self._lp and not afresh and self._lp.height <= most_rows:
+            self._lp.set_cost(self.cost)
             # If this fails, the tangents of earlier solves may be what the LP tripped over.
             response = self._solved(rows, self._lp)
             if response.optima:

@@ -138,6 +138,14 @@ class Factored:
         values += shifted(csr_array(scaled(left, q) + scaled(right, p)), 0, self.program.width)
         self.define(products.columns, scaled(values, products.weight), products.weight * p * q)
 
+    def payments(self, program: Program, level: int) -> Matrix:
+        """A row over the products: what a follower pays beyond its fixed rates, at its present ones."""
+        if program.hessian is None:
+            return csr_array((1, self.program.width))
+        moves = (program.lower < program.upper) * 1.0
+        rates = scaled(program.hessian, moves * (program.level == level), moves)
+        return self.summed(0 * rates.indices, entry_rows(rates), rates.indices, rates.data, 1)
+
     def link(self, which: Ints, codes: Ints) -> None:
         """Tie some products of sums to their monomials, if one of those has one of these codes."""
         results, lefts, rights = self.products.take(which)

@@ -43,6 +43,9 @@ def _link_costs(program: Program, level: int, networks: list[Network]) -> list[L
     is_choice[program.curves.columns] = False
     _require(program, is_choice & program.integer, every, "is integer")
     _require(program, is_total & (cost < 0), every, "has a negative cost")
+    if program.hessian is not None:
+        is_priced = own & (np.diff(program.hessian.indptr) > 0)
+        _require(program, is_priced & ~is_total & ~is_choice, every, "has a price")
 
     trips = [n.volumes.only(is_choice[n.volumes.columns]) for n in networks]
     uses = np.bincount(np.concatenate([part.columns for part in trips]), minlength=program.width)

@@ -29,7 +29,7 @@ from ndplang.solver.method import Method
 from ndplang.solver.prices.method import PRICES
 from ndplang.solver.pricing.method import PRICING
 from ndplang.solver.projects.method import PROJECTS
-from ndplang.solver.refusals import no_method, require_solvable
+from ndplang.solver.refusals import require_solvable
 from ndplang.solver.single_level.method import SINGLE_LEVEL
 from ndplang.solver.smooth.method import SMOOTH_FOLLOWER, TRAFFIC_FOLLOWER
 from ndplang.solver.workers.sharing import helpers_allowed
@@ -83,10 +83,8 @@ def choose_method(program: Program) -> tuple[Rewritten, Method]:
     )
     program = prepared.program
     require_solvable(program)
-    for method in METHODS:
-        if (method.takes_products or not program.is_bilinear) and method.accepts(program):
-            return prepared, method
-    raise no_method(program)
+    able = (method for method in METHODS if method.takes_products or not program.is_bilinear)
+    return prepared, next(method for method in able if method.accepts(program))
 
 
 def solve(

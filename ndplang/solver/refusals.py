@@ -4,6 +4,7 @@ import numpy as np
 
 from ndplang.core.program import Program
 from ndplang.errors import UnsupportedError, listed
+from ndplang.rewrites.convex_forms import own_block
 
 
 def require_solvable(program: Program) -> None:
@@ -25,7 +26,8 @@ def require_solvable(program: Program) -> None:
                 family.span,
                 help="make those leader variables integer, or the follower continuous",
             )
-    for level in sorted({*program.curved_followers} & {*program.integer_followers}):
+    quadratic = {k for k in program.integer_followers if own_block(program, [k]).nnz}
+    for level in sorted({*program.curved_followers, *quadratic} & {*program.integer_followers}):
         column = int(np.flatnonzero(program.integer & (program.level == level))[0])
         why, hint = "has a smooth cost", "write the cost with piecewise"
         if any(n.level == level and program.uses_trip_costs(n) for n in program.networks):
@@ -38,16 +40,3 @@ def require_solvable(program: Program) -> None:
             program.names.span(column),
             help=f"{hint}, or make that follower continuous",
         )
-
-
-def no_method(program: Program) -> UnsupportedError:
-    """For a bilinear program that no method accepts."""
-    columns = [program.products.columns] if program.products else []
-    columns += [] if program.hessian is None else [program.hessian.indices]
-    columns += [] if program.row_duals is None else [program.row_duals[program.row_duals >= 0]]
-    column = int(np.concatenate(columns)[0])
-    return UnsupportedError(
-        f"no method solves a model like this exactly, because of {program.names[column]}",
-        program.names.span(column),
-        help="make one factor of each product data",
-    )

@@ -32,6 +32,8 @@ def other_choices(program: Program, levels: list[int]) -> Ints:
     is_open = ~np.isin(program.level, levels) & (program.lower < program.upper)
     is_open[deciding_columns(program, levels)] = False
     is_open[program.curves.columns[program.level[program.curves.columns] == LEADER]] = False
+    if program.products:
+        is_open[program.products.columns] = False
     return np.flatnonzero(is_open)
 
 

@@ -18,6 +18,7 @@ from ndplang.traffic.problem import Costs, Loads, Travellers
 from ndplang.traffic.trees import Trees
 
 _ROUNDING, _NEAR_ROUNDING = 1e-15, 1e-13  # as shares of all that the trips pay
+_VANISHED = 1e-90  # where a road is free, that can fall for ever along with the error
 _PATIENCE, _PATIENCE_NEAR_ROUNDING = 60, 4  # rounds without progress
 _DEAREST = 1e250
 _UNSEEN = 40  # a logit route that is this many times the dispersion dearer has a share under 1e-17
@@ -128,7 +129,7 @@ class Assignment:
                 least_total, least_error = min(total, least_total), min(found.error, least_error)
                 idle = 0
             patience = _PATIENCE_NEAR_ROUNDING if found.error <= noise else _PATIENCE
-            if found.error <= _ROUNDING * found.scale or idle >= patience:
+            if found.error <= _ROUNDING * found.scale + _VANISHED or idle >= patience:
                 return
             if terms.dispersion is None or self._layout.searched:
                 self._count_work()

@@ -212,6 +212,7 @@ class BilinearTree(SpatialTree):
         self._try_rays(box, values, far)
         endless = self._endless_factors(box, far) or self._endless_factors(box, values)
         lp.bound(box, np.array(endless, dtype=int))
+        self._fix_partners(box, endless)
         if (box != before).any():
             return self.children(node, before, box, [Part(box, node.bound)])
         self._weights = 1.0 * (np.arange(len(self._weights)) < lp.form.wanted)
@@ -221,6 +222,7 @@ class BilinearTree(SpatialTree):
         boxes = next(filter(None, parted), None)
         if not boxes and not endless:  # the ray is sound, so the point must be mended
             boxes = next((boxes for _, boxes in self._splits(box, values)), None)
+        boxes = boxes or self._finite_split(box, values)
         if boxes:
             boxes.sort(key=lambda own: -np.abs(np.clip(0, *own[:, : lp.width])).sum())
             return self.children(node, before, box, [Part(own, node.bound) for own in boxes])
@@ -228,6 +230,28 @@ class BilinearTree(SpatialTree):
             raise self._no_range(endless[0])
         lp.set_bounds(*before)
         return None
+
+    def _fix_partners(self, box: Floats, endless: list[int]) -> None:
+        """A product needs no range for one factor if the other cannot move."""
+        lp, (_, lefts, rights) = self.lp, self.lp.products
+        for column in np.union1d(lefts[np.isin(rights, endless)], rights[np.isin(lefts, endless)]):
+            if box[0, column] < box[1, column] and np.isfinite(box[:, column]).all():
+                lp.set_bounds(*box)
+                low, high = (lp.extreme(column, way, np.inf)[1] for way in (1, -1))
+                if (
+                    low is not None
+                    and high is not None
+                    and high[column] - low[column] <= tolerances.ROUNDING
+                ):
+                    box[:, column] = low[column].clip(*box[:, column])
+
+    def _finite_split(self, box: Floats, values: Floats) -> list[Floats]:
+        """Any that is left, since it may fix a factor."""
+        ranges = (box[1] - box[0])[self.integers]
+        for column in self.integers[(ranges > 0) & (ranges <= tolerances.LARGEST_CUT_BOUND)][:1]:
+            return self._parted(box, int(column), values)
+        is_open = ~(self.lp.slacks.are_closed(box) | self.lp.multipliers.are_closed(box))
+        return self._either(box, int(is_open.argmax())) if is_open.any() else []
 
     def _try_rays(self, box: Floats, values: Floats, far: Floats) -> None:
         """With one factor of each product fixed, the planes are exact, and so is a ray of the LP."""

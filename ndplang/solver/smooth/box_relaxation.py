@@ -12,12 +12,14 @@ from scipy.sparse import csr_array
 from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, Ints, group_max, group_sum
 from ndplang.core.clock import Clock
+from ndplang.core.intervals import propagate
 from ndplang.core.names import Family, Names
+from ndplang.core.products import ProductColumns
 from ndplang.core.program import Program
 from ndplang.lp.highs import Ending, Lp
 from ndplang.lp.outer_approximation import OuterApproximation
 from ndplang.solver.smooth.optimality import Conditions
-from ndplang.solver.smooth.planes import Planes
+from ndplang.solver.smooth.planes import Planes, product_planes
 from ndplang.solver.smooth.value_cuts import ValueCuts
 
 # For each row and column. The simplex method can cycle here, and must start again.
@@ -34,10 +36,11 @@ class BoxRelaxation(OuterApproximation):
         program: Program,
         conditions: list[Conditions],
         cuts: list[ValueCuts],
+        products: ProductColumns,
         clock: Clock,
         precision: float,
     ) -> None:
-        self.conditions, self.cuts = conditions, cuts
+        self.conditions, self.cuts, self.products = conditions, cuts, products
         self.work = 0  # solves so far, each counted by the LP's size
         self._integers = np.flatnonzero(program.integer)
         self._objective_row = program.width + program.height
@@ -56,10 +59,19 @@ class BoxRelaxation(OuterApproximation):
         self._entries: Floats = np.zeros(len(self._columns))
         self.add_rows(csr_array((len(sizes), self.width)), -np.inf, np.inf)
         self._least_height = self.height
+        if len(factors := np.unique(products[1:])):
+            low, high = propagate(program)
+            if (low <= high).all():
+                lower, upper = self.lower.copy(), self.upper.copy()
+                lower[factors], upper[factors] = low[factors], high[factors]
+                self.set_bounds(lower, upper)
 
     def _box_planes(self, lower: Floats, upper: Floats) -> list[Planes]:
         sources: list[Conditions | ValueCuts] = [*self.conditions, *self.cuts]
-        return [p for source in sources for p in source.planes(lower, upper)]
+        planes = [p for source in sources for p in source.planes(lower, upper)]
+        return planes + (
+            product_planes(self.products, lower, upper) if len(self.products.results) else []
+        )
 
     def box(self) -> tuple[Floats, Floats]:
         """The LP's bounds, and what they imply. Only a search changes the LP's own."""

@@ -38,8 +38,11 @@ def _search(responder: Responder, engines: Mapping[int, TrafficLevel]) -> None:
 
 def _search_over_traffic(incumbent: Incumbent, solve: Solve) -> None:
     from ndplang.solver.wardrop.response import TrafficResponder  # only traffic pays for the engine
+    from ndplang.solver.wardrop.tolled import TolledResponder
 
-    responder = TrafficResponder(incumbent, solve)
+    responder = (TolledResponder if incumbent.program.is_bilinear else TrafficResponder)(
+        incumbent, solve
+    )
     _search(responder, dict(zip(responder.levels, responder.followers, strict=True)))
 
 
@@ -49,6 +52,7 @@ TRAFFIC_FOLLOWER = Method(
     lambda program: bool(program.traffic_levels),
     [SCALING, FOR_THE_IDEAL],
     _search_over_traffic,
+    takes_products=True,
 )
 SMOOTH_FOLLOWER = Method(
     "a tree over the designs, with each smooth follower solved as a convex program",
@@ -56,4 +60,5 @@ SMOOTH_FOLLOWER = Method(
     lambda program: bool(program.curved_followers),
     [SCALING, CONSERVATION],  # scaled first, so that a network's flows share one unit
     lambda incumbent, solve: _search(ConvexResponder(incumbent, solve), {}),
+    takes_products=True,
 )

@@ -21,6 +21,8 @@ Stationarity is linear. The rest is relaxed over a box, by `planes`:
   `g v + sum(m (p + 1) T) = sum(m S b) + u (h - H y)`, or strong duality. The right side is raised
   to a plane over the box. For traffic, this says that the trips pay no more than shortest paths do.
 
+Tolls add `Q y` to `g`. Stationarity stays linear, and strong duality gains the columns of the products.
+
 The planes' errors fall with the square of the box's size. Strong duality is broken in proportion to
 a response's distance from the optimum, so the bound's error falls with that square too. Where `y`
 stands in sides, the search gets the same rate by branching on which multipliers are zero.
@@ -102,8 +104,10 @@ def _sides(program: Program, level: int, chosen: Mask) -> tuple[Sides, Matrix]:
 class Conditions:
     """Of one follower. `program` is the given one with their columns and rows."""
 
-    def __init__(self, program: Program, level: int) -> None:
+    def __init__(self, program: Program, level: int, payments: Matrix) -> None:
+        """`payments` is a row with the part of its objective that the Hessian makes."""
         chosen, curves = _own_curves(program, level)
+        self._payments = payments
         self.curves = curves = curves.take(
             np.flatnonzero(program.follower_cost[curves.columns] > 0)
         )
@@ -130,6 +134,8 @@ class Conditions:
         self._cost, width = program.follower_cost[self._paid], program.width
         slopes = x.T @ one_per_row(self.slopes, self.price, width)
         stationarity = csr_array(left.T @ one_per_row(self.multipliers, 1.0, width) - slopes)
+        if program.hessian is not None:
+            stationarity = csr_array(stationarity - program.hessian[:first])
         rows = [
             one_per_row(self.loads, 1.0, width) - shifted(x, 0, width),
             one_per_row(self.capacities, 1.0, width) - shifted(self._c, 0, width),
@@ -139,7 +145,7 @@ class Conditions:
         limits = np.concatenate([self._x_constant, self._c_constant, costs])
         names = Names((Family("optimality", len(limits)),))
         program = program.plus_rows(csr_array(vstack(rows)), limits, limits, names)
-        self.program = self._with_trip_costs(program, level)
+        self.program = self._with_duals(self._with_trip_costs(program, level), level)
         is_floor = ~self.sides.is_row & (self.sides.signs > 0)
         self._floors = (
             self.sides.numbers[is_floor],
@@ -147,6 +153,21 @@ class Conditions:
             self.sides.limits[is_floor],
         )
         self._seen = np.unique(self.background.indices)
+
+    def _row_multipliers(self, program: Program) -> Matrix:
+        sides, on_rows = self.sides, np.flatnonzero(self.sides.is_row)
+        entries = sides.signs[on_rows], (sides.numbers[on_rows], self.multipliers[on_rows])
+        return csr_array(entries, shape=(program.height, program.width))
+
+    def _with_duals(self, program: Program, level: int) -> Program:
+        if program.row_duals is None:
+            return program
+        rows = np.flatnonzero((program.row_duals >= 0) & (program.row_level == level))
+        ties = (
+            one_per_row(program.row_duals[rows], 1.0, program.width)
+            - self._row_multipliers(program)[rows]
+        )
+        return program.plus_rows(csr_array(ties), 0.0, 0.0, Names.numbered("dual", len(rows)))
 
     def _with_trip_costs(self, program: Program, level: int) -> Program:
         """A trip's cost is the right derivative of the optimum, which no multiplier exceeds. They
@@ -157,9 +178,7 @@ class Conditions:
         for part in written:
             flows[part.columns] = 1
         only_routes = program.rows_holding(flows)[sides.numbers[sides.is_row]].all()
-        on_rows = np.flatnonzero(sides.is_row)
-        entries = sides.signs[on_rows], (sides.numbers[on_rows], self.multipliers[on_rows])
-        duals = csr_array(entries, shape=(program.height, program.width))
+        duals = self._row_multipliers(program)
         for network, _, _, pair_rows in written:
             columns, rows = network.trip_costs, pair_rows[network.priced]
             asked = np.flatnonzero((program.lower < program.upper)[columns] & (rows >= 0))
@@ -226,6 +245,7 @@ class Conditions:
         least = self.price * lower[self.slopes]
         terms = [
             (-self._cost, self._paid),
+            (-self._payments.data, self._payments.indices),
             (-self.price * (self.power + 1), self.curves.columns),
             (self.price * (most + self._x_constant), self.slopes),
             ((least @ self.background)[self._seen], self._seen),

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ndplang.core.arrays import Floats, Ints
+from ndplang.core.products import ProductColumns
+from ndplang.lp.products import planes_over
 
 
 class Planes(NamedTuple):
@@ -28,6 +30,21 @@ class Planes(NamedTuple):
         for k, values in enumerate([*(term[0] for term in terms), lower]):
             numbers[:, k] = values
         return Planes(columns, numbers[:, :-1], numbers[:, -1])
+
+
+def product_planes(products: ProductColumns, lower: Floats, upper: Floats) -> list[Planes]:
+    """McCormick's. Those of squares come apart, since they have one column fewer."""
+    slopes, low, high = planes_over(products, lower, upper)
+    signs = np.repeat([1.0, -1.0], len(low) // 2)
+    results, lefts, rights = np.tile(products, 4)
+    terms = [(signs, results), (signs * slopes[0], lefts), (signs * slopes[1], rights)]
+    limits, is_square = np.where(signs > 0, low, -high), lefts == rights
+    return [
+        Planes.of(
+            limits[own], *((weights[own], columns[own]) for weights, columns in terms[:count])
+        )
+        for own, count in ((~is_square, 3), (is_square, 2))
+    ]
 
 
 def secant(low: Floats, high: Floats, at_low: Floats, at_high: Floats) -> tuple[Floats, Floats]:

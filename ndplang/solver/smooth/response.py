@@ -15,6 +15,7 @@ from ndplang.lp.highs import Ending
 from ndplang.solver.check import Check
 from ndplang.solver.incumbent import Evaluation, Incumbent, Unbounded
 from ndplang.solver.method import Solve
+from ndplang.solver.multipliers import with_multipliers_at
 from ndplang.solver.responder import Responder, other_choices
 from ndplang.solver.trip_costs import in_column_units, marginal_costs
 
@@ -45,7 +46,7 @@ class ConvexResponder(Responder):
             if (point := follower.solve(decision, self.incumbent.clock).point) is None:
                 return None
             decision = point
-        return self.curves.settled(decision)
+        return self.program.settled(decision)
 
     def answer(self, decision: Floats) -> Evaluation:
         point, responses = decision, []
@@ -62,16 +63,31 @@ class ConvexResponder(Responder):
                 return Evaluation(-np.inf if np.isnan(costs).any() else np.inf)
         room = self.rounding_room(point)
         if all(response.optima for response in responses):
-            found = self.solve_remainder(self._on_faces(point, responses, 0.0))
+            found = self._best_on_faces(point, responses, 0.0)
             if found.point is None and room.any():
-                found = self.solve_remainder(self._on_faces(point, responses, room))
+                found = self._best_on_faces(point, responses, room)
             return found
         try:  # the point is a response within the check's tolerance, but its value proves nothing
-            return self.solve_remainder(self._on_faces(point, responses, room))._replace(
-                bound=-np.inf
-            )
+            return self._best_on_faces(point, responses, room)._replace(bound=-np.inf)
         except Unbounded:
             return Evaluation()
+
+    def _best_on_faces(
+        self, point: Floats, responses: list[Response], room: Floats | float
+    ) -> Evaluation:
+        rest, width = self._on_faces(point, responses, room), len(point)
+        for level in self.levels:
+            priced = with_multipliers_at(rest, self.program, level, point, self.incumbent.clock)
+            if priced is None:
+                return Evaluation()
+            rest = priced
+        try:
+            found = self.solve_remainder(rest)
+        except Unbounded as proof:
+            raise Unbounded(
+                None if proof.ray is None else proof.ray[:width], proof.reason
+            ) from None
+        return found if found.point is None else found._replace(point=found.point[:width])
 
     def _on_faces(self, point: Floats, responses: list[Response], room: Floats | float) -> Program:
         rest = self.remainder(point, room)

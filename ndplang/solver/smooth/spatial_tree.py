@@ -17,10 +17,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ndplang.core import tolerances
-from ndplang.core.arrays import Floats
+from ndplang.core.arrays import Floats, entry_rows
+from ndplang.core.program import Program
 from ndplang.errors import listed
 from ndplang.lp.highs import Ending
 from ndplang.rewrites.conservation import with_conservation_rows
+from ndplang.rewrites.factors import Factored, pair_codes
 from ndplang.solver.branch_and_bound import BranchAndBound, Node
 from ndplang.solver.effort import EffortBudget
 from ndplang.solver.responder import Responder
@@ -30,6 +32,7 @@ from ndplang.solver.smooth.lone_response import by_convex_solves, by_the_engine
 from ndplang.solver.smooth.optimality import Conditions, has_conditions
 from ndplang.solver.smooth.patience import Patience
 from ndplang.solver.smooth.splits import Splits
+from ndplang.solver.smooth.supporting_prices import supported
 from ndplang.solver.smooth.value_cuts import ValueCuts
 
 if TYPE_CHECKING:
@@ -42,13 +45,27 @@ _NODE_WORK = 10_000  # for its responses and planes, beside its LP solves
 _LONG = 3_000_000  # work, from which the descent is tried from other starts too
 
 
-def _relaxation(responder: Responder, engines: Mapping[int, TrafficLevel]) -> BoxRelaxation:
+def _relaxation(
+    responder: Responder, ideal: Program, engines: Mapping[int, TrafficLevel]
+) -> tuple[BoxRelaxation, Floats]:
+    """With the most that a unit of each product weighs in an objective."""
     incumbent, clock = responder.incumbent, responder.incumbent.clock
-    lifted = ideal = with_conservation_rows(responder.program)
+    table = Factored(ideal)
+    if ideal.products:
+        table.add(ideal.products)
+    wanted, payments = (
+        len(table.products.results),
+        {k: table.payments(ideal, k) for k in ideal.followers},
+    )
+    if ideal.hessian is not None:
+        table.link(np.arange(wanted), pair_codes(entry_rows(ideal.hessian), ideal.hessian.indices))
+    lifted, weights = table.program, (np.arange(len(table.products.results)) < wanted) * 1.0
     conditions, cuts = list[Conditions](), list[ValueCuts]()
-    for level in ideal.followers:
+    for level, paid in payments.items():
+        paid_for = np.searchsorted(table.products.results, paid.indices)
+        np.maximum.at(weights, paid_for, np.abs(paid.data))
         if is_known := has_conditions(ideal, level):
-            conditions.append(Conditions(lifted, level))
+            conditions.append(Conditions(lifted, level, paid))
             lifted = conditions[-1].program
         if level in responder.program.curved_followers:
             respond = (
@@ -56,8 +73,9 @@ def _relaxation(responder: Responder, engines: Mapping[int, TrafficLevel]) -> Bo
                 if level in engines
                 else by_convex_solves(ideal, level, clock)
             )
-            cuts.append(ValueCuts(ideal, level, respond, stand_alone=not is_known))
-    return BoxRelaxation(lifted, conditions, cuts, clock, incumbent.precision)
+            cuts.append(ValueCuts(ideal, level, respond, paid, stand_alone=not is_known))
+    lp = BoxRelaxation(lifted, conditions, cuts, table.products, clock, incumbent.precision)
+    return lp, weights
 
 
 class SpatialTree(BranchAndBound):
@@ -66,13 +84,15 @@ class SpatialTree(BranchAndBound):
 
     def __init__(self, responder: Responder, engines: Mapping[int, TrafficLevel]) -> None:
         incumbent, program = responder.incumbent, responder.program
-        lp = _relaxation(responder, engines)
+        self._ideal = with_conservation_rows(program)
+        lp, weights = _relaxation(responder, self._ideal, engines)
         super().__init__(incumbent, lp, np.flatnonzero(program.integer))
         self.responder, deciding = responder, responder.deciding
         self._continuous = deciding[~program.integer[deciding]]
         designs = np.unique(np.concatenate([deciding, *(cuts.seen for cuts in lp.cuts)]))
-        self._ranged = np.concatenate([designs, *(part.ratios for part in lp.conditions)])
-        self._splits = Splits(lp, designs, program.integer)
+        factors, ratios = np.unique(lp.products[1:]), (part.ratios for part in lp.conditions)
+        self._ranged = np.concatenate([designs, np.setdiff1d(factors, designs), *ratios])
+        self._splits = Splits(lp, designs, program.integer, weights)
         self._narrowing, self._descents = EffortBudget(10, 20), EffortBudget(2, 4)
         self._patience = Patience() if np.isinf(incumbent.clock.remaining) else None
         self._start: Floats | None = None  # the first design, until a thorough search has used it
@@ -134,7 +154,10 @@ class SpatialTree(BranchAndBound):
             return
         self._tried.add(key)
         if is_first:
-            self._start = point
+            ideal = self._ideal
+            point = self._start = self._design(
+                supported(ideal, values[: ideal.width], incumbent.clock)
+            )
         before = incumbent.cutoff
         # The engine's estimate is much quicker than its answer, and as good a guide.
         guess = responder.estimate(point) if self._has_engine else None

@@ -15,7 +15,7 @@ from ndplang.solver.branch_and_bound import Change
 from ndplang.solver.smooth.box_relaxation import BoxRelaxation
 
 # One branch ends a side's error for good, while a ratio's also shrinks without any.
-_SIDE_WEIGHT, _RATIO_WEIGHT = 100.0, 0.1
+_SIDE_WEIGHT, _RATIO_WEIGHT, _PRODUCT_WEIGHT = 100.0, 0.1, 10.0
 
 
 class Split(NamedTuple):
@@ -24,8 +24,9 @@ class Split(NamedTuple):
 
 
 class Splits:
-    def __init__(self, lp: BoxRelaxation, designs: Ints, integer: Mask) -> None:
-        self._lp, self._designs = lp, designs
+    def __init__(self, lp: BoxRelaxation, designs: Ints, integer: Mask, weights: Floats) -> None:
+        """`weights` say how much each product's error counts."""
+        self._lp, self._designs, self._weights = lp, designs, weights
         self._integer = np.append(integer, np.zeros(lp.width - len(integer), dtype=bool))
         self._widest = np.zeros(len(designs))  # finite range that each design has had
 
@@ -52,8 +53,28 @@ class Splits:
                 is_due = cuts.in_rows & (shares > shares[errors.argmax()])
                 errors = np.where(is_due, errors.max() * (1 + shares), errors)
             found.append(self._worst(cuts.seen, errors, values, lower, upper))
+        found.append(self._by_products(values, lower, upper))
         best = max(filter(None, found), default=None)
         return best if best and best.score > tolerances.UNEXPLAINED else None
+
+    def _by_products(self, values: Floats, lower: Floats, upper: Floats) -> Split | None:
+        """On a design where there is one, since narrowing the designs narrows the responses."""
+        products = self._lp.products
+        if not len(products.results):
+            return None
+        factors = np.array(products[1:])
+        is_open = (upper - lower)[factors] > tolerances.NARROWEST_BOX * (
+            1 + np.abs(values[factors])
+        )
+        is_design = np.isin(factors, self._designs) & is_open
+        is_chosen = np.where(is_design.any(axis=0), is_design, is_open)
+        widths = np.nan_to_num(upper - lower, posinf=tolerances.HUGE)[factors] * is_chosen
+        chosen = np.take_along_axis(factors, widths.argmax(axis=0)[None], axis=0)[0]
+        columns, which = np.unique(chosen, return_inverse=True)
+        errors = np.bincount(
+            which, _PRODUCT_WEIGHT * self._weights * np.abs(products.errors(values))
+        )
+        return self._worst(columns, errors, values, lower, upper)
 
     def by_width(self, values: Floats) -> Split | None:
         """Of the design whose range has shrunk least, unless one is too wide for any planes."""

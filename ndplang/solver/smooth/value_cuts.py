@@ -9,6 +9,9 @@ together. So its optimal cost is convex in the design, and there are two ways to
 
 The first needs one response however many columns are open, but it fails where the design moves a row
 that binds. The second is tighter, and is used when the corners are few.
+
+Tolls make the optimal cost concave in them, which ends the second way. The first stays: what a response
+pays in tolls is linear in them, and what the follower pays stands in the columns of the products.
 """
 
 from __future__ import annotations
@@ -19,7 +22,7 @@ from itertools import product
 import numpy as np
 
 from ndplang.core import tolerances
-from ndplang.core.arrays import Floats, scaled
+from ndplang.core.arrays import Floats, Matrix, scaled
 from ndplang.core.curves import height
 from ndplang.core.intervals import activity_range
 from ndplang.core.program import Program
@@ -36,7 +39,7 @@ class ValueCuts:
     """
 
     def __init__(
-        self, program: Program, level: int, respond: Respond, *, stand_alone: bool
+        self, program: Program, level: int, respond: Respond, payments: Matrix, *, stand_alone: bool
     ) -> None:
         assert program.curves is not None
         self.stand_alone = stand_alone
@@ -63,7 +66,11 @@ class ValueCuts:
         seen = np.concatenate([self._x.indices, self._c.indices, self._given.indices])
         self.seen = np.union1d(seen, program.linking_columns(level)).astype(np.int64)
         self.in_rows = np.isin(self.seen, self._given.indices)
-        self._paid = np.flatnonzero(self._cost)
+        self._paid, self._payments, self._hessian = (
+            np.flatnonzero(self._cost),
+            payments,
+            program.hessian,
+        )
         self._responses: deque[Floats] = deque(maxlen=_KEPT)
         self._optima: dict[bytes, float] = {}
         self._corner_box: tuple[Floats, Floats] | None = None
@@ -82,8 +89,10 @@ class ValueCuts:
             (lower[self.seen] >= box[0]).all() and (upper[self.seen] <= box[1]).all()
         ):
             found[-1] = self._corner_plane
-        own = np.tile(-self._cost[self._paid], (len(found), 1))
-        columns = np.tile(np.append(self._paid, self.seen), (len(found), 1))
+        own = np.tile(-np.append(self._cost[self._paid], self._payments.data), (len(found), 1))
+        columns = np.tile(
+            np.concatenate([self._paid, self._payments.indices, self.seen]), (len(found), 1)
+        )
         return [Planes(columns, np.hstack([own, found[:, :-1]]), -found[:, -1])]
 
     @np.errstate(all="ignore")
@@ -110,13 +119,15 @@ class ValueCuts:
         along_x, along_c = (np.where(self._moves, along, 0.0) for along in (along_x, along_c))
         change = constant - along_x * x_low - self._cost[curves.columns] * response[curves.columns]
         slopes = (along_x @ self._x + along_c @ self._c)[self.seen]
+        if self._hessian is not None:
+            slopes = slopes + (response @ self._hessian)[self.seen]
         return np.append(slopes, self._cost @ response + change[self._moves].sum())
 
     def solve_corners(self, design: Floats, lower: Floats, upper: Floats) -> None:
         """Make the second kind of cut, if every corner has a response."""
         low, high = lower[self.seen], upper[self.seen]
         is_open = low < high
-        if is_open.sum() > _MOST_OPEN or not np.isfinite(high - low).all():
+        if self._payments.nnz or is_open.sum() > _MOST_OPEN or not np.isfinite(high - low).all():
             return
         shares = np.array(list(product((0.0, 1.0), repeat=int(is_open.sum()))))
         design, optima = design[: self._width].copy(), []

@@ -58,7 +58,7 @@ def _independent(networks: list[Network]) -> list[list[Network]]:
 
 class TrafficLevel:
     def __init__(self, program: Program, level: int, threads: int, *, apart: bool = True) -> None:
-        self.program, self.cost = program, program.cost_of(level)
+        self.program, self.level, self.cost = program, level, program.cost_of(level)
         self.own = (program.level == level) & (program.lower < program.upper)
         networks = [network for network in program.networks if network.level == level]
         groups = _independent(networks) if apart else [networks]
@@ -81,6 +81,14 @@ class TrafficLevel:
         self.cap_constants = limits[kept] / weights
         self._is_given_row = np.diff(inside.indptr) == 0
 
+    def cost_at(self, decision: Floats) -> Floats:
+        """With any tolls."""
+        return (
+            self.cost
+            if self.program.hessian is None
+            else self.program.cost_at(self.level, decision)
+        )
+
     def limits(self, decision: Floats) -> Floats:
         """The least cap on each column."""
         return group_min(self.capped, self.caps @ decision + self.cap_constants, len(decision))
@@ -96,7 +104,8 @@ class TrafficLevel:
     def costs(self, decision: Floats, cost: Floats | None = None) -> list[Costs] | None:
         """Of each part, for its own objective or another. None if the engine cannot take them."""
         given, is_capped = decision * ~self.own, self.limits(decision) <= tolerances.CLOSED
-        found = [p.costs(self.cost if cost is None else cost, given, is_capped) for p in self.parts]
+        cost = self.cost_at(decision) if cost is None else cost
+        found = [part.costs(cost, given, is_capped) for part in self.parts]
         return None if any(costs is None for costs in found) else list(filter(None, found))
 
     def rounds(self, costs: list[Costs], clock: Clock) -> Iterator[list[Progress]]:
@@ -120,11 +129,10 @@ class TrafficLevel:
 
     def routed(self, decision: Floats) -> Floats:
         """The decision with the present routing in it."""
-        point, given = decision.copy(), decision * ~self.own
+        point, given, cost = decision.copy(), decision * ~self.own, self.cost_at(decision)
         for part in self.parts:
-            part.fill(point, self.cost, given)
-        assert self.program.curves is not None
-        return self.program.curves.settled(point)
+            part.fill(point, cost, given)
+        return self.program.settled(point)
 
     def meets_its_rows(self, point: Floats) -> bool:
         return not self.sides.height or bool(
