@@ -13,6 +13,7 @@ from ndplang.solver.responder import Responder, other_choices
 _STARTS = 4  # beyond the ideal's, when being thorough
 _MOST_TRIALS = 1500  # from each start
 _TRIALS_AN_OFFER = 10  # at least, since an offer costs as much as several
+_DIGITS = (1, 2, 3)  # of the round numbers that are tried
 _HIGHEST = 1e3  # times the value at the start: SLSQP needs a finite one where there is no response
 
 
@@ -125,6 +126,19 @@ class _Landscape:
                 options=options,
             )
 
+    def try_round_numbers(self) -> None:
+        """An optimum at a kink often lies on the model's own numbers, which a descent only nears."""
+        program, best = self.responder.program, self.best
+        if best is None or program.units is None:
+            return
+        units = program.units.columns[self.columns]
+        values = (self.low + self.width * best[1]) * units
+        if not (largest := np.abs(values).max()):
+            return
+        for digits in _DIGITS:
+            rounded = values.round(digits - 1 - int(np.floor(np.log10(largest))))
+            self.value((rounded / units - self.low) / self.width)
+
     def polish(self) -> None:
         """Steps along each axis, which get past the kinks that stop a gradient."""
         step, stop = 0.05, self.trials + _MOST_TRIALS
@@ -144,6 +158,7 @@ def search_locally(responder: Responder, point: Floats, columns: Ints, *, thorou
     most_trials = (count + 1) * (8 + 2 * count) * (4 if thorough else 1)
     for start in [ideal, *others] if thorough else [ideal]:
         landscape.descend(start, most_trials)
+        landscape.try_round_numbers()
         landscape.offer_best()
         if responder.incumbent.bound >= responder.incumbent.cutoff:
             return

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ndplang.core import tolerances
-from ndplang.core.arrays import Floats, Ints, Mask
+from ndplang.core.arrays import Floats, Ints, Mask, group_sum
 from ndplang.solver.branch_and_bound import Change
 from ndplang.solver.smooth.box_relaxation import BoxRelaxation
 
@@ -71,10 +71,8 @@ class Splits:
         widths = np.nan_to_num(upper - lower, posinf=tolerances.HUGE)[factors] * is_chosen
         chosen = np.take_along_axis(factors, widths.argmax(axis=0)[None], axis=0)[0]
         columns, which = np.unique(chosen, return_inverse=True)
-        errors = np.bincount(
-            which, _PRODUCT_WEIGHT * self._weights * np.abs(products.errors(values))
-        )
-        return self._worst(columns, errors, values, lower, upper)
+        errors = _PRODUCT_WEIGHT * self._weights * np.abs(products.errors(values))
+        return self._worst(columns, group_sum(which, errors, len(columns)), values, lower, upper)
 
     def by_width(self, values: Floats) -> Split | None:
         """Of the design whose range has shrunk least, unless one is too wide for any planes."""
