@@ -281,6 +281,15 @@ class Lp(_Model):
         self._is_solved = ending is Ending.OPTIMAL
         return ending
 
+    def estimate(self, pivots: int) -> float:
+        """The objective after a few pivots of the dual simplex method. It proves nothing."""
+        self._set(simplex_iteration_limit=pivots)
+        try:
+            ending, self._is_solved = self._run(), False
+        finally:
+            self._set(simplex_iteration_limit=highspy.kHighsIInf)
+        return np.inf if ending is Ending.INFEASIBLE else float(self._highs.getObjectiveValue())
+
     def refine(self, largest: float = np.inf) -> Ending:
         """After an optimal solve, make its point exact. That of a plain LP is so already."""
         return Ending.OPTIMAL

@@ -11,13 +11,14 @@ from scipy.sparse import csr_array, vstack
 from scipy.sparse.csgraph import dijkstra
 
 from ndplang.core import tolerances
-from ndplang.core.arrays import Floats, Ints, Matrix
+from ndplang.core.arrays import Floats, Ints, Matrix, rank_in_group
 from ndplang.core.clock import Clock
 from ndplang.solver.pricing.labels import settle
 from ndplang.solver.pricing.market import Market, Traffic
 from ndplang.traffic.trees import Trees
 
 SMALL = 400  # links times trips, up to which nothing repays loading numba
+_FEW = 3  # paths of one trip that become rows at once
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -45,6 +46,14 @@ class Menus:
 
     def least_costs(self, tolls: Floats) -> Floats:
         return np.minimum.reduceat(self.cost + self.charges @ tolls, self.starts[:-1])
+
+    def undercutting(self, tolls: Floats, claimed: Floats) -> Ints:
+        """A few of the cheapest paths of each trip that costs less than an LP has claimed."""
+        excess = (claimed - 10 * tolerances.LP * (1 + np.abs(claimed)))[self.trips]
+        excess -= self.cost + self.charges @ tolls
+        paths = np.flatnonzero(excess > 0)
+        paths = paths[np.lexsort((-excess[paths], self.trips[paths]))]
+        return paths[rank_in_group(self.trips[paths]) < _FEW]
 
     def choices(self, tolls: Floats) -> tuple[Ints, float]:
         """Each trip's path, with ties going the leader's way, and the leader's objective."""

@@ -15,10 +15,11 @@ from ndplang.lp.highs import Ending, Lp
 from ndplang.solver.check import Check, row_violations
 from ndplang.solver.incumbent import Incumbent
 from ndplang.solver.pricing.climbing import ByToll, climb
+from ndplang.solver.pricing.inverse import InverseLp
 from ndplang.solver.pricing.menus import Menus, runner
 
-_PROMISING = 0.02  # of the best value: a plan this near to it is worth an LP
-_SHAKEN = 4  # tolls, at most, in one try
+_FIRM = 1e3  # a penalty on regret that holds a trip to its path
+_LOOSE = 3.0  # the mean of one that lets it go if others pay more
 
 
 def _by_toll(matrix: Matrix) -> ByToll:
@@ -31,7 +32,8 @@ class Planner:
     def __init__(self, incumbent: Incumbent, menus: Menus) -> None:
         self.incumbent, self.market = incumbent, menus.market
         self._random, self._rules = np.random.default_rng(0), _by_toll(menus.market.rules.matrix)
-        self._polished: set[bytes] = set()
+        self._polished: set[int] = set()
+        self._inverse = InverseLp(menus, incumbent.clock)
         self.use(menus)
 
     def use(self, menus: Menus) -> None:
@@ -78,48 +80,50 @@ class Planner:
     def improve(self, tolls: Floats) -> None:
         """Search from tolls that need not be whole, nor meet the leader's rows."""
         tolls, value = self._tidied(tolls), -np.inf
-        if np.min(self._room(tolls), initial=0.0) < -tolerances.CHECK:
-            if (mended := self._supporting(tolls, keeps_paths=False)) is None:
-                return
-            tolls = mended
         while True:
             self.incumbent.clock.tick()
-            tolls, best = self._climbed(tolls), self.incumbent.value
-            if -self.menus.choices(tolls)[1] > best + _PROMISING * abs(best):
-                return
-            self.cover(tolls)
-            self.offer(tolls)
+            if np.min(self._room(tolls), initial=0.0) >= -tolerances.CHECK:
+                tolls = self._climbed(tolls)
+                self.cover(tolls)
+                self.offer(tolls)
             chosen, reached = self.menus.choices(tolls)
-            key = self.menus.cost[chosen].tobytes() + tolls[self.market.rules.integer].tobytes()
+            key = hash((*self.menus.cost[chosen].tolist(), *tolls[self.market.rules.integer].tolist()))
             if reached <= value or key in self._polished:
                 return
             self._polished.add(key)
-            if (better := self._supporting(tolls)) is None:
+            better = self._tolls_for(self.menus.charges[chosen], np.full(len(chosen), _FIRM))
+            if better is None:
                 return
-            self.offer(better)
             tolls, value = better, reached + tolerances.LOCAL_GAIN * abs(reached)
 
+    def follow(self, paid: Matrix) -> None:
+        """Search from the tolls that best suit some paths, given their charges."""
+        penalties = 1 + self._random.exponential(_LOOSE, paid.shape[0])
+        if (tolls := self._tolls_for(paid, penalties)) is not None:
+            self.improve(tolls)
+
     def shake(self) -> None:
-        """Search from the best plan, with the tolls of a few paths drawn afresh."""
+        """Search from the best plan, with one trip won over to another of its paths."""
         if self.incumbent.point is None:
             return
         market, menus, random = self.market, self.menus, self._random
         tolls = self.incumbent.point[market.columns] - market.origin
-        trip = random.integers(len(menus.weight))
-        own = slice(menus.starts[trip], menus.starts[trip + 1])
-        if random.random() < 0.5:  # win a trip over to one of its better paths
-            path = (
-                own.start
-                + np.argsort(menus.cost[own])[int(random.random() ** 3 * (own.stop - own.start))]
-            )
-            moved = menus.charges.indices[
-                menus.charges.indptr[path] : menus.charges.indptr[path + 1]
-            ]
-            tolls[moved] *= random.random(len(moved))
-        else:
-            moved = random.choice(np.flatnonzero(market.is_toll), 1 + random.integers(_SHAKEN))
-            tolls[moved] = random.random(len(moved)) ** 2 * market.rules.upper[moved]
-        self.improve(tolls)
+        chosen, trip = menus.choices(tolls)[0], random.integers(len(menus.weight))
+        own = np.arange(menus.starts[trip], menus.starts[trip + 1])
+        # A good path is cheap without its tolls, and not far from the cheapest with them.
+        costs = menus.cost[own] + random.random() * (menus.charges @ tolls)[own]
+        costs[own == chosen[trip]] = np.inf
+        chosen[trip] = own[np.argsort(costs)[min(random.integers(3), len(own) - 1)]]
+        penalties = 1 + random.exponential(_LOOSE, len(chosen))
+        penalties[trip] = _FIRM
+        if (found := self._tolls_for(menus.charges[chosen], penalties)) is not None:
+            self.improve(found)
+
+    def _tolls_for(self, paid: Matrix, penalties: Floats) -> Floats | None:
+        while (tolls := self._inverse.tolls(self.menus, paid, penalties)) is not None:
+            if not self.cover(tolls := self._tidied(tolls)):
+                break
+        return tolls
 
     def _climbed(self, tolls: Floats) -> Floats:
         menus, market, rules = self.menus, self.market, self.market.rules
@@ -134,41 +138,3 @@ class Planner:
             tolerances.TIED_PATHS,
         )
         return self._tidied(found)
-
-    def _supporting(self, tolls: Floats, *, keeps_paths: bool = True) -> Floats | None:
-        """The best tolls at which the present paths stay cheapest. Whole columns stay as they are.
-
-        Without `keeps_paths`, it is any point of the leader's rows, which is lower only where it must be.
-        """
-        rules, menus = self.market.rules, self.menus
-        chosen = menus.choices(tolls)[0]
-        paid, cost = menus.charges[chosen], menus.cost[chosen]
-        lower, upper = (np.where(rules.integer, tolls, end) for end in (rules.lower, rules.upper))
-        upper = upper if keeps_paths else np.where(self.market.is_toll, tolls, upper)
-        # A toll that nobody pays is best out of the way, where it lets the others rise.
-        gains = menus.weight @ paid + self.market.gain
-        lp = Lp(rules._replace(lower=lower, upper=upper), -gains, self.incumbent.clock)
-        is_idle = (gains == 0) & self.market.is_toll & (np.diff(self._rules[0]) == 0)
-        is_idle[paid.indices] = False
-        lp.set_bounds(np.append(np.where(is_idle, upper, lower), rules.row_lower), lp.upper.copy())
-        while lp.solve() is Ending.OPTIMAL:
-            tolls = lp.point
-            if not keeps_paths:
-                return tolls
-            rivals = self._undercutting(tolls, cost + paid @ tolls)
-            if not len(rivals) and self.cover(self._tidied(tolls)):
-                rivals = self._undercutting(tolls, cost + paid @ tolls)
-            if not len(rivals):
-                return self._tidied(tolls)
-            trips = self.menus.trips[rivals]
-            rows = csr_array(paid[trips] - self.menus.charges[rivals])
-            lp.add_rows(rows, -np.inf, self.menus.cost[rivals] - cost[trips])
-        return None
-
-    def _undercutting(self, tolls: Floats, costs: Floats) -> Ints:
-        menus = self.menus
-        saving = costs[menus.trips] - menus.cost - menus.charges @ tolls
-        is_cheaper = saving > 10 * tolerances.LP * (1 + np.abs(costs))[menus.trips]
-        return np.flatnonzero(
-            is_cheaper & (saving >= 0.8 * group_max(menus.trips, saving, len(costs))[menus.trips])
-        )

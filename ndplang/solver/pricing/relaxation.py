@@ -25,6 +25,7 @@ from ndplang.core.intervals import Polyhedron
 from ndplang.lp.highs import Ending, Lp
 from ndplang.solver.pricing.catalogue import Catalogue, Ranges, Region
 
+_PIVOTS = 40  # to judge a branch by
 _PATIENCE = 2  # nodes for which a slack cut is kept
 
 
@@ -202,15 +203,13 @@ class Relaxation:
         return bool(cuts or len(broken))
 
     def probe(self, part: Region, basis: object) -> float:
-        """The bound of a part of the region, with the rows as they are."""
+        """A guess at the bound of a part of the region, with the rows as they are."""
         lp, ends = self.lp, (self.lp.lower.copy(), self.lp.upper.copy())
         ends[0][: self.book.width], ends[1][: self.book.width] = part.low, part.high
         ends[1][self.first_path : lp.width] = part.live[self.ranges.paths]
         lp.set_bounds(*ends)
         lp.basis = basis
-        if (ending := lp.solve()) is Ending.OPTIMAL:
-            return lp.objective - self.book.market.constant
-        return np.inf if ending is Ending.INFEASIBLE else -np.inf
+        return lp.estimate(_PIVOTS) - self.book.market.constant
 
     def shares(self) -> Floats:
         """Of each slot, by its column."""

@@ -10,7 +10,6 @@ from ndplang.solver.pricing.cuts import best_rates, lifted
 from ndplang.solver.pricing.menus import Menus, runner
 from ndplang.solver.pricing.relaxation import Cut, Relaxation
 
-_PATHS = 3  # of one trip that become rows in one round
 _RIVALS = 48  # of a trip's cheapest paths, among which a cut's are sought
 _TRIPS = 100  # on each side of the pairs that are tried in one round
 _CUTS = 60  # in one round
@@ -20,12 +19,9 @@ _WORTH_A_CUT = 2e-3  # of a trip's surplus
 def path_cuts(relaxation: Relaxation, menus: Menus) -> list[Cut]:
     """A trip's cost is at most that of each path."""
     book, charges = relaxation.book, menus.charges
-    claimed = relaxation.values[book.first_cost : book.first_path][menus.trips]
-    excess = claimed - menus.cost - charges @ relaxation.values[: book.width]
-    broken = np.flatnonzero(excess > 10 * tolerances.LP * (1 + np.abs(claimed)))
-    broken = broken[np.lexsort((-excess[broken], menus.trips[broken]))]
+    tolls, claimed = relaxation.values[: book.width], relaxation.values[book.first_cost : book.first_path]
     cuts = []
-    for path in broken[rank_in_group(menus.trips[broken]) < _PATHS].tolist():
+    for path in menus.undercutting(tolls, claimed).tolist():
         own = slice(charges.indptr[path], charges.indptr[path + 1])
         columns = np.append(charges.indices[own], book.first_cost + menus.trips[path])
         cuts.append(Cut(columns, np.append(-charges.data[own], 1.0), menus.cost[path]))

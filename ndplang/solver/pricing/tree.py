@@ -24,6 +24,8 @@ from ndplang.solver.pseudo_costs import Branch, Candidates, PseudoCosts
 _ROUNDS = 2  # of cuts at one node
 _PROGRESS = 0.25  # of a node's gap: while its cuts close this much, it is not split
 _ROOT_PROGRESS = 0.04
+_TRIES = 5  # at plans, each time that the root is solved
+_MIX = 0.2
 _CROWD = 8  # trips that mix on one toll, from which its range is split instead of their paths
 
 
@@ -41,7 +43,7 @@ class PricingTree:
     def __init__(self, planner: Planner) -> None:
         self.planner, self.incumbent = planner, planner.incumbent
         self.book = book = Catalogue(planner.menus)
-        self.closed_bound = np.inf
+        self.closed_bound, self._random = np.inf, np.random.default_rng(0)
         self._open, self._pushed = (
             [(self.incumbent.bound, 0, Node(self.incumbent.bound, book.root()))],
             0,
@@ -88,10 +90,7 @@ class PricingTree:
         bound, first = self._tightened(relaxation, node)
         if bound >= incumbent.cutoff or first == -np.inf:
             return self._close(bound)
-        tolls = relaxation.values[: book.width]
-        self.planner.offer(tolls)
-        self.planner.improve(tolls)
-        self.planner.shake()
+        self._find_plans(relaxation, _TRIES if not node.depth else 1)
         if bound >= incumbent.cutoff:
             return self._close(bound)
         region = self._without_dear_paths(relaxation)
@@ -101,10 +100,21 @@ class PricingTree:
             return [here]
         return self._split(here._replace(depth=node.depth + 1), relaxation)
 
+    def _find_plans(self, relaxation: Relaxation, tries: int) -> None:
+        """Draw each trip's path by its share, and search from there."""
+        book, planner = self.book, self.planner
+        planner.offer(relaxation.values[: book.width])
+        shares = relaxation.values[book.first_path :].clip(0).cumsum()
+        for _ in range(tries):
+            marks = np.arange(len(book.weight)) + self._random.uniform(0.1, 0.9, len(book.weight))
+            planner.follow(book.charges[np.searchsorted(shares, marks)])
+            planner.shake()
+
     def _tightened(self, relaxation: Relaxation, node: Node) -> tuple[float, float]:
         """The bound after the cuts, and that before them, which is minus infinity if an LP fails."""
         bound, first, rounds = node.bound, None, _ROUNDS
         while True:
+            before = relaxation.values.copy()
             ending, value = relaxation.solve()
             bound = max(bound, value)
             if first is None:
@@ -113,6 +123,8 @@ class PricingTree:
                     self._pseudo_costs.learn(*node.origin[:3], value - node.bound)
             if ending is not Ending.OPTIMAL or bound >= self.incumbent.cutoff:
                 return bound, -np.inf
+            if np.array_equal(before, relaxation.values):  # the new rows are within its tolerance
+                return bound, first
             cuts = path_cuts(relaxation, self.planner.menus)
             if not cuts and self.planner.cover(relaxation.values[: self.book.width].clip(0)):
                 cuts = path_cuts(relaxation, self.planner.menus)
@@ -148,23 +160,25 @@ class PricingTree:
             return self._close(node.bound)
         if halves := self._halves(node, relaxation, levels):
             return halves
-        basis = relaxation.lp.basis
+        basis, ceiling = relaxation.lp.basis, min(self.incumbent.cutoff, tolerances.HUGE)
 
         def strong_branching(candidate: int) -> list[float]:
-            regions = self._parts(node.region, candidate, levels)
-            return [max(node.bound, relaxation.probe(region, basis)) for region in regions]
+            guesses = [relaxation.probe(part, basis) for part in self._parts(node.region, candidate, levels)]
+            return [min(max(guess, node.bound), ceiling) for guess in guesses]
 
-        candidates = Candidates(ids, np.array([parts[ids], 1 - parts[ids]]))
-        branches = self._pseudo_costs.choose(
-            candidates, node.bound, self.incumbent.cutoff, strong_branching
-        )
+        # Distances are in revenue, so that a candidate that was never tried is ranked by what it stakes.
+        distances = np.array([parts[ids], 1 - parts[ids]]) * self._stakes(relaxation, levels)[ids]
+        branches = self._pseudo_costs.choose(Candidates(ids, distances), node.bound, np.inf, strong_branching)
         regions = self._parts(node.region, branches[0].candidate, levels)
-        return [
-            node._replace(
-                bound=b.bound, region=regions[b.way], origin=None if b.bound > node.bound else b
-            )
-            for b in branches
-        ]
+        return [node._replace(region=regions[branch.way], origin=branch) for branch in branches]
+
+    def _stakes(self, relaxation: Relaxation, shares: Floats) -> Floats:
+        book, values = self.book, relaxation.values
+        slots = slice(book.first_slot, book.first_cost)
+        spare = book.weight * (book.dearest - np.minimum.reduceat(book.cost, book.starts[:-1]))
+        paid = values[slots] / np.maximum(shares[slots], tolerances.INTEGRALITY) * book.slot_charge
+        own = paid * book.weight[book.slot_trip] + _MIX * spare[book.slot_trip]
+        return np.concatenate([np.full(book.width, spare.mean()), own, spare]) + tolerances.SMALLEST_DISTANCE
 
     def _members(self, candidate: int) -> tuple[slice, Mask]:
         """The paths of a candidate's trip, and which of them it stands for."""
