@@ -18,6 +18,7 @@ from benchmarks import (
     known_optima,
     milps,
     networks,
+    pricing,
     projects,
     random_bilevel,
     tunisia,
@@ -47,6 +48,7 @@ USUAL = {
     "larger": projects.larger_networks,
     "city": projects.city,
     "enumeration": projects.against_enumeration,
+    "pricing": pricing.against_the_arc_milp,
     "widening": widening.harker_friesz,
 }
 ON_REQUEST = {"tight": tunisia.tight_budgets, "suwansirikul": widening.suwansirikul}

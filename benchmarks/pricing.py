@@ -28,7 +28,11 @@ def arc_milp(arcs, trips, seconds):
     )
     i, j, o, d = tails[is_tolled], heads[is_tolled], origins[:, None], ends[:, None]
     with np.errstate(invalid="ignore"):
-        ways = free[o, j] - least[o, i], free[i, d] - least[j, d], free[o, d] - least[o, i] - least[j, d]
+        ways = (
+            free[o, j] - least[o, i],
+            free[i, d] - least[j, d],
+            free[o, d] - least[o, i] - least[j, d],
+        )
     most = (np.fmin(np.fmin.reduce(ways), free[i, j]) - cost[is_tolled]).clip(0)
     count, tolls = most.shape
     ceilings, own = np.tile(most.max(axis=0), count), eye_array(count * tolls)
@@ -40,8 +44,16 @@ def arc_milp(arcs, trips, seconds):
     prices = csr_array((supply.ravel(), np.arange(supply.size), nodes * np.arange(count + 1)))
     blocks = [  # the columns are tolls, flows, payments and prices
         ([None, kron(every, incidence.T), None, None], supply.ravel(), supply.ravel()),
-        ([-kron(stacked, gates.T), None, None, kron(every, incidence)], -np.inf, np.tile(cost, count)),
-        ([None, kron(every, cost[None]), kron(every, np.ones((1, tolls))), -prices], 0, np.zeros(count)),
+        (
+            [-kron(stacked, gates.T), None, None, kron(every, incidence)],
+            -np.inf,
+            np.tile(cost, count),
+        ),
+        (
+            [None, kron(every, cost[None]), kron(every, np.ones((1, tolls))), -prices],
+            0,
+            np.zeros(count),
+        ),
         ([None, -diags_array(most.ravel()) @ used, own, None], -np.inf, 0 * ceilings),
         ([shared, diags_array(ceilings) @ used, -own, None], -np.inf, ceilings),
         ([-shared, None, own, None], -np.inf, 0 * ceilings),
@@ -52,11 +64,21 @@ def arc_milp(arcs, trips, seconds):
     high = np.concatenate([high for _, _, high in blocks])
     sizes = tolls, count * len(cost), most.size, supply.size
     solver = highspy.Highs()
-    for name, value in {"output_flag": False, "time_limit": float(seconds), "mip_rel_gap": GAP}.items():
+    for name, value in {
+        "output_flag": False,
+        "time_limit": float(seconds),
+        "mip_rel_gap": GAP,
+    }.items():
         solver.setOptionValue(name, value)
-    solver.addVars(sum(sizes), np.repeat([0, 0, 0, -np.inf], sizes), np.repeat([np.inf, 1, np.inf, np.inf], sizes))
+    solver.addVars(
+        sum(sizes),
+        np.repeat([0, 0, 0, -np.inf], sizes),
+        np.repeat([np.inf, 1, np.inf, np.inf], sizes),
+    )
     solver.addRows(len(low), low, high, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
-    solver.changeColsCost(most.size, sum(sizes[:2]) + np.arange(most.size), -trips[:, 2].repeat(tolls))
+    solver.changeColsCost(
+        most.size, sum(sizes[:2]) + np.arange(most.size), -trips[:, 2].repeat(tolls)
+    )
     whole = tolls + np.flatnonzero(np.tile(is_tolled, count))
     solver.changeColsIntegrality(len(whole), whole, np.ones(len(whole), dtype=np.uint8))
     solver.run()
@@ -67,7 +89,9 @@ def against_the_arc_milp():
     for number, row in enumerate(known_values("pricing/values.csv")):
         name, published = row["instance"], float(row["revenue"])
         tables = {table: public(f"pricing/{name}/{table}.csv") for table in ("arcs", "trips")}
-        case = Case(name, MODELS / "pricing.ndp", {"tables": tables}, {"gap": GAP, "time_limit": LIMIT})
+        case = Case(
+            name, MODELS / "pricing.ndp", {"tables": tables}, {"gap": GAP, "time_limit": LIMIT}
+        )
         if not number:  # numba compiles the kernels on first use
             case._replace(options={"gap": 0.05}).timed()
         result, seconds = case.timed()
@@ -78,8 +102,14 @@ def against_the_arc_milp():
             flush=True,
         )
         if name in WITH_PEER:
-            start, data = time.perf_counter(), (np.loadtxt(path, delimiter=",", skiprows=1) for path in tables.values())
+            start, data = (
+                time.perf_counter(),
+                (np.loadtxt(path, delimiter=",", skiprows=1) for path in tables.values()),
+            )
             value, bound = arc_milp(*data, PEER_LIMIT)
             theirs = time.perf_counter() - start
             assert value <= result.bound * (1 + 1e-6) and result.objective <= bound * (1 + 1e-6)
-            print(f"  the arc MILP: gap {bound / value - 1:.3%}, {theirs:.1f} s, {theirs / seconds:.0f}x as long", flush=True)
+            print(
+                f"  the arc MILP: gap {bound / value - 1:.3%}, {theirs:.1f} s, {theirs / seconds:.0f}x as long",
+                flush=True,
+            )

@@ -12,7 +12,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from tests.oracles.cases import Case
 
-MOST_CHOICES = 150
+MOST_CHOICES = 100
+FAR = 1e6  # stands for no limit. With data this small, only endless revenue comes to a tenth of it.
 ODDS = {
     "two-way": 0.25,
     "closed": 0.25,
@@ -164,7 +165,10 @@ def best(design, menus, rows, gain, bonus):
 
     def solved(cost, whole):
         weights, low, high = zip(*rows, (0 * gain, 0, 0), strict=True)
-        limits, box = LinearConstraint(weights, low, high), Bounds(design.lower, design.upper)
+        limits, box = (
+            LinearConstraint(weights, low, high),
+            Bounds(design.lower, design.upper.clip(max=FAR)),
+        )
         return milp(
             cost,
             constraints=limits,
@@ -175,8 +179,6 @@ def best(design, menus, rows, gain, bonus):
 
     if not menus:
         found = solved(-gain, 0)
-        if found.status == 3:  # with rational data, any whole point starts a ray
-            return inf if solved(0 * gain, design.whole).status == 0 else -inf
         if found.status == 0 and design.whole.any():
             found = solved(-gain, design.whole)
         assert found.status in (0, 2), found.message
@@ -276,7 +278,7 @@ def case(seed):
             break
     value = best(design, menus, design.rows, design.gain, 0.0)
     text, factor = write(design, random, seed % 2 == 1)
-    if abs(value) == inf:
+    if abs(value) > FAR / 10:
         return Case(
             text,
             "unbounded" if value > 0 else "infeasible",

@@ -51,7 +51,7 @@ class InverseLp:
     def _solved(self, menus: Menus, low: Floats, high: Floats) -> Floats | None:
         lp, width = self._lp, self._width
         lp.set_bounds(np.append(low, lp.lower[width:]), np.append(high, lp.upper[width:]))
-        point = np.zeros(0)
+        point: Floats = np.zeros(0)
         while lp.solve() is Ending.OPTIMAL:
             before, point = point, lp.point
             paths = menus.undercutting(point[:width], point[width:])
@@ -59,7 +59,9 @@ class InverseLp:
                 self._tidy()
                 return point[:width]
             costs = one_per_row(menus.trips[paths], 1.0, len(menus.weight))
-            lp.add_rows(csr_array(hstack([-menus.charges[paths], costs], "csr")), -np.inf, menus.cost[paths])
+            lp.add_rows(
+                csr_array(hstack([-menus.charges[paths], costs], "csr")), -np.inf, menus.cost[paths]
+            )
         return None
 
     def _tidy(self) -> None:

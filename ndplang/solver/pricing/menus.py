@@ -17,7 +17,7 @@ from ndplang.solver.pricing.labels import settle
 from ndplang.solver.pricing.market import Market, Traffic
 from ndplang.traffic.trees import Trees
 
-SMALL = 400  # links times trips, up to which nothing repays loading numba
+SMALL = 1_500  # links times trips, up to which nothing repays loading numba
 _FEW = 3  # paths of one trip that become rows at once
 
 Function = TypeVar("Function", bound=Callable[..., Any])

@@ -7,11 +7,9 @@ on the program's own rates before it counts.
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ndplang.core import tolerances
-from ndplang.core.arrays import Floats, Ints, Matrix, group_max
-from ndplang.lp.highs import Ending, Lp
+from ndplang.core.arrays import Floats, Matrix
 from ndplang.solver.check import Check, row_violations
 from ndplang.solver.incumbent import Incumbent
 from ndplang.solver.pricing.climbing import ByToll, climb
@@ -87,7 +85,9 @@ class Planner:
                 self.cover(tolls)
                 self.offer(tolls)
             chosen, reached = self.menus.choices(tolls)
-            key = hash((*self.menus.cost[chosen].tolist(), *tolls[self.market.rules.integer].tolist()))
+            key = hash(
+                (*self.menus.cost[chosen].tolist(), *tolls[self.market.rules.integer].tolist())
+            )
             if reached <= value or key in self._polished:
                 return
             self._polished.add(key)
@@ -113,7 +113,7 @@ class Planner:
         # A good path is cheap without its tolls, and not far from the cheapest with them.
         costs = menus.cost[own] + random.random() * (menus.charges @ tolls)[own]
         costs[own == chosen[trip]] = np.inf
-        chosen[trip] = own[np.argsort(costs)[min(random.integers(3), len(own) - 1)]]
+        chosen[trip] = own[np.argsort(costs)[min(int(random.integers(3)), len(own) - 1)]]
         penalties = 1 + random.exponential(_LOOSE, len(chosen))
         penalties[trip] = _FIRM
         if (found := self._tolls_for(menus.charges[chosen], penalties)) is not None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ndplang.core import tolerances
-from ndplang.core.arrays import Floats, Ints, rank_in_group
+from ndplang.core.arrays import Floats, Ints
 from ndplang.solver.pricing.cuts import best_rates, lifted
 from ndplang.solver.pricing.menus import Menus, runner
 from ndplang.solver.pricing.relaxation import Cut, Relaxation
@@ -19,7 +19,10 @@ _WORTH_A_CUT = 2e-3  # of a trip's surplus
 def path_cuts(relaxation: Relaxation, menus: Menus) -> list[Cut]:
     """A trip's cost is at most that of each path."""
     book, charges = relaxation.book, menus.charges
-    tolls, claimed = relaxation.values[: book.width], relaxation.values[book.first_cost : book.first_path]
+    tolls, claimed = (
+        relaxation.values[: book.width],
+        relaxation.values[book.first_cost : book.first_path],
+    )
     cuts = []
     for path in menus.undercutting(tolls, claimed).tolist():
         own = slice(charges.indptr[path], charges.indptr[path + 1])

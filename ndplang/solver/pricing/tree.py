@@ -25,7 +25,7 @@ _ROUNDS = 2  # of cuts at one node
 _PROGRESS = 0.25  # of a node's gap: while its cuts close this much, it is not split
 _ROOT_PROGRESS = 0.04
 _TRIES = 5  # at plans, each time that the root is solved
-_MIX = 0.2
+_WHOLE_TRIP = 0.2  # of a trip's surplus, which counts in the stake of each of its slots
 _CROWD = 8  # trips that mix on one toll, from which its range is split instead of their paths
 
 
@@ -163,12 +163,17 @@ class PricingTree:
         basis, ceiling = relaxation.lp.basis, min(self.incumbent.cutoff, tolerances.HUGE)
 
         def strong_branching(candidate: int) -> list[float]:
-            guesses = [relaxation.probe(part, basis) for part in self._parts(node.region, candidate, levels)]
+            guesses = [
+                relaxation.probe(part, basis)
+                for part in self._parts(node.region, candidate, levels)
+            ]
             return [min(max(guess, node.bound), ceiling) for guess in guesses]
 
         # Distances are in revenue, so that a candidate that was never tried is ranked by what it stakes.
         distances = np.array([parts[ids], 1 - parts[ids]]) * self._stakes(relaxation, levels)[ids]
-        branches = self._pseudo_costs.choose(Candidates(ids, distances), node.bound, np.inf, strong_branching)
+        branches = self._pseudo_costs.choose(
+            Candidates(ids, distances), node.bound, np.inf, strong_branching
+        )
         regions = self._parts(node.region, branches[0].candidate, levels)
         return [node._replace(region=regions[branch.way], origin=branch) for branch in branches]
 
@@ -177,8 +182,9 @@ class PricingTree:
         slots = slice(book.first_slot, book.first_cost)
         spare = book.weight * (book.dearest - np.minimum.reduceat(book.cost, book.starts[:-1]))
         paid = values[slots] / np.maximum(shares[slots], tolerances.INTEGRALITY) * book.slot_charge
-        own = paid * book.weight[book.slot_trip] + _MIX * spare[book.slot_trip]
-        return np.concatenate([np.full(book.width, spare.mean()), own, spare]) + tolerances.SMALLEST_DISTANCE
+        own = paid * book.weight[book.slot_trip] + _WHOLE_TRIP * spare[book.slot_trip]
+        stakes: Floats = np.concatenate([np.full(book.width, spare.mean()), own, spare])
+        return stakes + tolerances.SMALLEST_DISTANCE
 
     def _members(self, candidate: int) -> tuple[slice, Mask]:
         """The paths of a candidate's trip, and which of them it stands for."""

@@ -22,12 +22,13 @@ class _Notice(event.Listener):  # type: ignore[misc]
 
     def on_start(self, compiling: Any) -> None:
         module = compiling.data["dispatcher"].py_func.__module__ or ""
-        if self.is_given or not module.startswith(__package__):
+        if self.is_given or not module.startswith("ndplang."):
             return
         self.is_given = True
         if sys.stderr is not None and sys.stderr.isatty():
             then = "once" if self.is_cached else "each time, unless NUMBA_CACHE_DIR is writable"
-            message = f"compiling the traffic engine, which takes about ten seconds ({then})"
+            what = "traffic engine" if module.startswith(__package__) else "search for tolls"
+            message = f"compiling the {what}, which takes about ten seconds ({then})"
             print(f"\r\x1b[K{message}", file=sys.stderr, flush=True)
 
     def on_end(self, compiling: Any) -> None:
