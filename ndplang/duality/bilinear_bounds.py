@@ -50,7 +50,7 @@ class Relaxation(CurvedProductLp):
         )
         curves = program.curves or Curves.none(program.width)
         super().__init__(program, program.cost, clock, form.products, curves, precision)
-        self.form, self.rows = form, Polyhedron.of(program)
+        self.form, self.program, self.rows = form, program, Polyhedron.of(program)
         self.slacks, self.multipliers = form.pairs(self.width)
         self._opposed = _opposed_sides(form)
 

@@ -54,9 +54,13 @@ def _are_exact(form: BilinearForm, lower: Floats, upper: Floats) -> Mask:
     return have_integer_factors(form.program, form.products, lower, upper)
 
 
-def inexact_product(form: BilinearForm, lower: Floats, upper: Floats) -> int | None:
+def inexact_product(
+    form: BilinearForm, lower: Floats, upper: Floats, *, but_for_squares: bool = False
+) -> int | None:
     """The column of one of the model's products that has no linear form, given proven bounds."""
     program, own, is_exact = form.program, form.original.products, _are_exact(form, lower, upper)
+    if but_for_squares:  # those of the followers' objectives
+        is_exact[form.wanted :] |= np.equal(*form.products[1:])[form.wanted :]
     if not own or is_exact[: form.wanted].all():
         return None
     unknown: Ints = np.append(own.columns, form.products.results[~is_exact])

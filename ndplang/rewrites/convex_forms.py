@@ -59,7 +59,7 @@ def square_roots(form: Floats, terms: Floats) -> Floats | None:
     noise = tolerances.SINGULAR * np.abs(values).max()
     if values[0] < -noise or form[form.diagonal() == 0].any():
         return None
-    vectors[np.abs(vectors) < tolerances.CANCELLED] = 0
+    vectors[np.abs(vectors) < tolerances.SINGULAR] = 0
     kept = values > noise
     return np.asarray((vectors[:, kept] * np.sqrt(values[kept])).T * units)
 

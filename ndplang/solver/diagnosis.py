@@ -16,6 +16,7 @@ from ndplang.lp.milp import Milp
 from ndplang.lp.scaling import equilibrate
 from ndplang.rewrites.conservation import CONSERVATION
 from ndplang.solver import driver
+from ndplang.solver.captives import captives_notice
 from ndplang.solver.check import Follower, row_violations
 
 _PATIENCE = 20.0  # seconds for an explanation, once the status is known
@@ -29,7 +30,7 @@ def explain(program: Program, outcome: driver.Outcome, clock: Clock) -> str | No
         along = ""
         if outcome.ray is not None:
             along = f", as {_movement(program, np.arange(program.width), outcome.ray)}"
-        reason = f" {outcome.obstacle}" if outcome.obstacle else ""
+        reason = f" {reason}" if (reason := outcome.obstacle or captives_notice(program)) else ""
         return f"The leader is unbounded: its objective improves without end{along}.{reason}"
     if outcome.status == "infeasible":
         clock.shorten(_PATIENCE)

@@ -13,6 +13,7 @@ from ndplang.core.clock import Clock, OutOfTime
 from ndplang.core.network import Paths
 from ndplang.core.program import Program
 from ndplang.core.rewrite import Rewritten, rewritten
+from ndplang.lp.scaling import SCALING
 from ndplang.rewrites.convex_forms import CONVEX_FORMS, SMOOTH_QUADRATICS
 from ndplang.rewrites.fixed_factors import FIXED_FACTORS
 from ndplang.rewrites.integer_factors import INTEGER_FACTORS
@@ -37,6 +38,16 @@ from ndplang.solver.workers.sharing import helpers_allowed
 Status = Literal["optimal", "infeasible", "unbounded", "limit", "interrupted"]
 Progress = Callable[[float, float, float], None]  # seconds, incumbent, bound
 
+_PREPARATION = [
+    FIXED_FACTORS,
+    SMOOTH_QUADRATICS,
+    SHARED_CURVES,
+    LINK_COSTS,
+    # Eigenvectors have entries of every size, which would mislead a later choice of units.
+    SCALING._replace(applies=lambda program: not program.units and CONVEX_FORMS.applies(program)),
+    CONVEX_FORMS,
+    INTEGER_FACTORS,
+]
 # The first that accepts a program solves it.
 METHODS = [
     CONCAVE,
@@ -70,17 +81,7 @@ class Outcome(NamedTuple):
 
 
 def choose_method(program: Program) -> tuple[Rewritten, Method]:
-    prepared = rewritten(
-        program,
-        [
-            FIXED_FACTORS,
-            CONVEX_FORMS,
-            INTEGER_FACTORS,
-            SMOOTH_QUADRATICS,
-            SHARED_CURVES,
-            LINK_COSTS,
-        ],
-    )
+    prepared = rewritten(program, _PREPARATION)
     program = prepared.program
     require_solvable(program)
     able = (method for method in METHODS if method.takes_products or not program.is_bilinear)

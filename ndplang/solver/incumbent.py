@@ -90,13 +90,13 @@ class Incumbent:
         """Is the value in store known to within the gap?"""
         return self.point is None or self.error <= self.allowance(self.value)
 
-    def improves(self, point: Floats) -> bool:
+    def improves(self, point: Floats, *, or_ties: bool = False) -> bool:
         """By more than the rounding error of the terms that differ."""
         if self.point is None:
             return True
         cost, is_new = self.program.cost, point != self.point
         noise = tolerances.IMPROVEMENT * float(np.abs(cost[is_new]) @ np.abs(point[is_new]))
-        return float(cost @ (self.point - point)) > noise
+        return float(cost @ (self.point - point)) > (-noise if or_ties else noise)
 
     def tidied(self, point: Floats) -> Floats:
         """Whole where it has to be, within its bounds, and on the curves and products."""
@@ -110,10 +110,10 @@ class Incumbent:
         is_finite = bool(np.isfinite(point).all())
         return is_finite and check(self.program, self.followers, point, self.clock).passed
 
-    def offer(self, point: Floats, clock: Clock | None = None) -> bool:
+    def offer(self, point: Floats, clock: Clock | None = None, *, or_ties: bool = False) -> bool:
         """Keep a point if it is the best yet and passes the check for linear followers."""
         point = self.tidied(point)
-        if not (np.isfinite(point).all() and self.improves(point)):
+        if not (np.isfinite(point).all() and self.improves(point, or_ties=or_ties)):
             return False
         return self.keep(point, check(self.program, self.followers, point, clock or self.clock))
 

@@ -67,6 +67,13 @@ class Faces:
         lp.multipliers.close(np.flatnonzero(~is_tight), box)
         return box
 
+    def best_on_its_face(self, values: Floats) -> Floats | None:
+        """For a point whose pairs are complementary."""
+        found = self._solved(self._box_of(values, self._face(values, turned=False)))
+        if found is not None:
+            self._offer(found)
+        return found
+
     def climb(self, values: Floats) -> None:
         """From the decision of any point. This changes the LP's bounds."""
         lp, incumbent = self._lp, self._incumbent
@@ -116,7 +123,7 @@ class Faces:
                 self._offer(last)
         if last is None:
             return None
-        self._offer(last)
+        incumbent.offer(last[: incumbent.program.width], or_ties=steps == _POLISHING_STEPS)
         values = np.zeros(lp.end)
         values[kept] = np.append(last, plain.matrix @ last)
         return values

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ndplang.core.arrays import Floats
+from ndplang.core.program import Program
 from ndplang.core.threads import one_thread
 from ndplang.lp.scaling import SCALING
 from ndplang.rewrites.conservation import CONSERVATION, FOR_THE_IDEAL
@@ -20,20 +22,34 @@ if TYPE_CHECKING:
     from ndplang.solver.wardrop.level import TrafficLevel
 
 _PROVES = "the optimum, though many continuous designs may leave a gap"
+_FEW_TOLLS = 200  # combinations
 WIDE = 30  # steps in an integer's range, past which cuts over a box beat trying each value
 
 
 @one_thread()
 def _search(responder: Responder, engines: Mapping[int, TrafficLevel]) -> None:
     program, deciding = responder.program, responder.deciding
+    steps = (program.upper - program.lower)[deciding]
     if not len(deciding):
         responder.incumbent.prove(responder.evaluate(np.zeros(program.width)))
-    elif (program.integer & (program.upper - program.lower <= WIDE))[deciding].all():
+    elif (program.integer[deciding] & (steps <= WIDE)).all() and not _suits_planes(program, steps):
         DesignTree(responder).search()
     else:
         from ndplang.solver.smooth.spatial_tree import SpatialTree
 
         SpatialTree(responder, engines).search()
+
+
+def _suits_planes(program: Program, steps: Floats) -> bool:
+    """The ideal never sets a toll, so only planes spare trying every one. They need a small network."""
+    from ndplang.solver.smooth.optimality import MOST_COLUMNS
+
+    size = sum(network.size for network in program.networks)
+    return bool(
+        program.hessian is not None
+        and np.log1p(steps).sum() > np.log(_FEW_TOLLS)
+        and size <= MOST_COLUMNS
+    )
 
 
 def _search_over_traffic(incumbent: Incumbent, solve: Solve) -> None:

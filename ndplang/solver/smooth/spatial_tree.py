@@ -24,7 +24,9 @@ from ndplang.lp.highs import Ending
 from ndplang.rewrites.conservation import with_conservation_rows
 from ndplang.rewrites.factors import Factored, pair_codes
 from ndplang.solver.branch_and_bound import BranchAndBound, Node
+from ndplang.solver.captives import endless_revenue
 from ndplang.solver.effort import EffortBudget
+from ndplang.solver.incumbent import Unbounded
 from ndplang.solver.responder import Responder
 from ndplang.solver.smooth.box_relaxation import BoxRelaxation
 from ndplang.solver.smooth.local_search import search_locally
@@ -99,9 +101,22 @@ class SpatialTree(BranchAndBound):
         self._precision = lp.precision  # the finest that the tangents need
         self._has_engine = bool(engines)
         self._tried: set[bytes] = set()
+        self._endless_revenue = endless_revenue(program)
+        if program.hessian is not None:
+            self._start_without_tolls()
+
+    def _start_without_tolls(self) -> None:
+        """That gives a first answer, and a cut without which the LP could earn without end."""
+        ideal = self._ideal
+        design = np.zeros(ideal.width).clip(ideal.lower, ideal.upper)
+        self.responder.evaluate(self._design(design))
+        for cuts in self.lp.cuts:
+            cuts.learn(design)
 
     def step(self) -> None:
         incumbent, lp = self.incumbent, self.lp
+        if self._endless_revenue is not None and incumbent.point is not None:
+            raise Unbounded(self._endless_revenue)
         lp.work += _NODE_WORK
         gap = incumbent.value - self.open_bound
         if np.isfinite(gap):  # an error in the follower's cost moves the bound by about its root

@@ -57,8 +57,8 @@ class TrafficResponder(Responder):
         rows = program.matrix[np.flatnonzero(program.row_level == LEADER)]
         seen = csr_array(vstack([rows, curves.x, curves.c]))
         self._ties = [Ties(part, cost, seen) for part, cost in self.parts]
-        self._has_ties = any(ties.matter for ties in self._ties)
-        self._is_determined = not self._has_ties and not len(other_choices(program, self.levels))
+        self.has_ties = any(ties.matter for ties in self._ties)
+        self._is_determined = not self.has_ties and not len(other_choices(program, self.levels))
         networks = [network for part, _ in self.parts for network in part.networks]
         self._trip_costs = np.concatenate([network.trip_costs for network in networks])
         self._size = sum(level.size for level in self.followers)
@@ -138,15 +138,15 @@ class TrafficResponder(Responder):
             columns += error.columns + trip_cost_errors(part, costs, point, error)
             is_counted[np.concatenate([part.lanes, part.choices[part.elastic]])] = True
             is_fixed = np.append(part.lanes[part.is_logit[part.lane_class]], part.entropies)
-            is_counted[is_fixed] = not self._has_ties
-            is_counted[error.curves.columns] = not self._has_ties
+            is_counted[is_fixed] = not self.has_ties
+            is_counted[error.curves.columns] = not self.has_ties
         columns = with_curve_errors(self.curves, point, columns)
         objective = float(np.abs(outer.cost) @ np.where(is_counted, 0.0, columns))
-        objective += 0.0 if self._has_ties else sum(error.objective for error in errors)
+        objective += 0.0 if self.has_ties else sum(error.objective for error in errors)
         room = abs(outer.matrix) @ columns
 
         eased = None
-        if room.any() or self._has_ties:
+        if room.any() or self.has_ties:
             eased = self._best(point, room + self.rounding_room(point), errors).bound
             if eased == np.inf or eased - objective >= self.incumbent.value:
                 return Evaluation(eased if eased == np.inf else eased - objective)
@@ -177,7 +177,7 @@ class TrafficResponder(Responder):
                 Evaluation(float(self.outer.cost @ point), point) if is_met else Evaluation(np.inf)
             )
         rest, is_fixed = self.remainder(point, room), self.own.copy()
-        if self._has_ties:
+        if self.has_ties:
             is_fixed[:] = False
             for k, (part, cost) in enumerate(self.parts):
                 curves = part.curves.joined(part.benefits)
@@ -212,7 +212,7 @@ class TrafficResponder(Responder):
         return self.solve_remainder(replace(rest, curves=curves, networks=networks))
 
     def paths(self, found: Evaluation) -> dict[int, Callable[[], Paths]]:
-        if found.is_whole or self._has_ties:
+        if found.is_whole or self.has_ties:
             return {}
         now = {k: paths() for level in self.followers for k, paths in level.paths().items()}
         return {k: partial(now.__getitem__, k) for k in now}
