@@ -96,7 +96,7 @@ WIDEST_CAPACITY = 1e4  # over a wider range, a slope that an LP takes for zero c
 UNEXPLAINED = 1e-10  # of a follower's objective: a smaller error is not worth a branch
 
 # Network pricing
-TIED_PATHS = 1e-9  # of a trip's cost: tolls from an LP make paths tie only this closely
+TIED_PATHS = 2e-8  # of a trip's cost: tolls from an LP make paths tie only this closely
 
 # Curves and traffic
 

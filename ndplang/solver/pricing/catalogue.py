@@ -17,6 +17,9 @@ from ndplang.solver.pricing.ceilings import lowered
 from ndplang.solver.pricing.menus import Menus, runner
 from ndplang.solver.pricing.ranges import Lists, toll_ranges
 
+_ROUNDS = 2
+_SETTLED = 0.7  # of a range: if one shrinks to less, another round is worth its time
+
 
 class Region(NamedTuple):
     """The paths that are allowed, and a box for the leader's columns."""
@@ -117,7 +120,3 @@ class Catalogue:
                 break
         ends = (np.clip(end, floor, cap) for end in ranges[1:])
         return Region(live, low, high), Ranges(ranges.paths, *ends)
-
-
-_ROUNDS = 3
-_SETTLED = 0.9  # of a range: while one shrinks to less, another round is worth its time

@@ -61,6 +61,7 @@ def _ranges(program: Program, market: Market) -> tuple[Floats, Floats]:
         low, high = extreme_values(plain, one_per_row(market.columns[is_open], 1.0, plain.width))
         lower[is_open] = np.maximum(lower[is_open], low - market.origin[is_open])
         upper[is_open] = np.minimum(upper[is_open], high - market.origin[is_open])
+    upper = np.where(market.rules.integer, np.floor(upper + tolerances.INTEGER_BOUND), upper)
     return lower, np.maximum(upper, market.rules.lower)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -18,6 +18,7 @@ from ndplang.solver.pricing.market import Market, Traffic
 from ndplang.traffic.trees import Trees
 
 SMALL = 1_500  # links times trips, up to which nothing repays loading numba
+_TREES = 500  # of distances to a destination that are kept
 _FEW = 3  # paths of one trip that become rows at once
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -49,7 +50,7 @@ class Menus:
 
     def undercutting(self, tolls: Floats, claimed: Floats) -> Ints:
         """A few of the cheapest paths of each trip that costs less than an LP has claimed."""
-        excess = (claimed - 10 * tolerances.LP * (1 + np.abs(claimed)))[self.trips]
+        excess = (claimed - tolerances.LP - tolerances.TIED_PATHS / 2 * np.abs(claimed))[self.trips]
         excess -= self.cost + self.charges @ tolls
         paths = np.flatnonzero(excess > 0)
         paths = paths[np.lexsort((-excess[paths], self.trips[paths]))]
@@ -59,8 +60,8 @@ class Menus:
         """Each trip's path, with ties going the leader's way, and the leader's objective."""
         paid, firsts = self.charges @ tolls, self.starts[:-1]
         costs = self.cost + paid
-        least = np.minimum.reduceat(costs, firsts)
-        is_tied = costs <= (least + tolerances.TIED_PATHS * np.abs(least))[self.trips]
+        least = np.minimum.reduceat(costs, firsts)[self.trips]
+        is_tied = costs - least <= tolerances.TIED_PATHS * (np.abs(self.cost) + paid)
         earned = np.where(is_tied, self.weight[self.trips] * paid + self.bonus, -np.inf)
         best = np.maximum.reduceat(earned, firsts)
         found = np.flatnonzero(earned == best[self.trips])
@@ -177,14 +178,14 @@ def _undominated(known: Menus, flow: Traffic, most: int, clock: Clock) -> tuple[
     sparse = charges.indptr.astype(np.int64), charges.indices.astype(np.int64), charges.data
     dearest = flow.cheapest(flow.cost + charges @ ceilings)
     search, parts, unseen = runner(settle, known.market), [], np.zeros(len(flow.pairs))
+    ahead = lru_cache(_TREES)(lambda end: dijkstra(backward, indices=end))
     for trip, pair in enumerate(flow.pairs):
         clock.tick()
         ends = int(network.origins[pair]), int(graph.arrivals[network.destinations[pair]])
         noise = tolerances.EQUAL_COSTS * dearest[trip]
         limits = dearest[trip], noise, flow.share * noise
-        ahead = dijkstra(backward, indices=ends[1])
         starts, steps, unseen[trip] = search(
-            arcs, (flow.cost, worth, *sparse), ceilings, ahead, ends, limits, most
+            arcs, (flow.cost, worth, *sparse), ceilings, ahead(ends[1]), ends, limits, most
         )
         parts.append(_paths(flow, np.full(len(starts) - 1, trip), starts, steps))
     return _joined(parts), unseen

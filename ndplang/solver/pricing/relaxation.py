@@ -74,7 +74,7 @@ class Relaxation:
             np.zeros(len(self.columns), dtype=bool),
         )
         self.lp = Lp(rows, -self._gains(), clock)
-        self.lp.tune_for(np.ones(1))
+        self.lp.tune_for(np.array([1.0, 1 + np.abs(book.dearest).max(), 1 + ranges.caps.max()]))
         if len(start.basic):
             is_basic = np.isin(self.columns, start.basic), ~is_tight[used], start.ages > 0
             self.lp.start_from(np.concatenate(is_basic))
@@ -158,7 +158,7 @@ class Relaxation:
                 keys,
                 -np.inf,
                 sign * box[tolls],
-                True,
+                sign > 0,
                 *rest,
                 (groups[path, j], z[path], sign * short[path, j]),
             )

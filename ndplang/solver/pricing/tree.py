@@ -25,6 +25,8 @@ _ROUNDS = 2  # of cuts at one node
 _PROGRESS = 0.25  # of a node's gap: while its cuts close this much, it is not split
 _ROOT_PROGRESS = 0.04
 _TRIES = 5  # at plans, each time that the root is solved
+_EAGER, _SELDOM = 30, 0.1  # so many nodes all look for plans, and later at least this share does
+_WARM = 2_000  # open nodes that keep their basis and cuts, which take most of the memory
 _WHOLE_TRIP = 0.2  # of a trip's surplus, which counts in the stake of each of its slots
 _CROWD = 8  # trips that mix on one toll, from which its range is split instead of their paths
 
@@ -65,6 +67,10 @@ class PricingTree:
         for child in children:
             self._pushed += 1
             heapq.heappush(self._open, (child.bound, -self._pushed, child))
+            if not self._pushed % _WARM:
+                self._open.sort()
+                far = self._open[_WARM:]
+                self._open[_WARM:] = [(b, k, cold._replace(start=Start())) for b, k, cold in far]
 
     def divide(self, send: Callable[[], bool]) -> None:
         waiting = sorted(self._open)
@@ -90,7 +96,7 @@ class PricingTree:
         bound, first = self._tightened(relaxation, node)
         if bound >= incumbent.cutoff or first == -np.inf:
             return self._close(bound)
-        self._find_plans(relaxation, _TRIES if not node.depth else 1)
+        self._find_plans(relaxation, node)
         if bound >= incumbent.cutoff:
             return self._close(bound)
         region = self._without_dear_paths(relaxation)
@@ -100,12 +106,15 @@ class PricingTree:
             return [here]
         return self._split(here._replace(depth=node.depth + 1), relaxation)
 
-    def _find_plans(self, relaxation: Relaxation, tries: int) -> None:
+    def _find_plans(self, relaxation: Relaxation, node: Node) -> None:
         """Draw each trip's path by its share, and search from there."""
         book, planner = self.book, self.planner
         planner.offer(relaxation.values[: book.width])
         shares = relaxation.values[book.first_path :].clip(0).cumsum()
-        for _ in range(tries):
+        is_due = (
+            self._random.random() * self.incumbent.nodes < _EAGER or self._random.random() < _SELDOM
+        )
+        for _ in range(int(is_due) if node.depth else _TRIES):
             marks = np.arange(len(book.weight)) + self._random.uniform(0.1, 0.9, len(book.weight))
             planner.follow(book.charges[np.searchsorted(shares, marks)])
             planner.shake()
