@@ -147,7 +147,7 @@ class CurvedProductLp(OuterApproximation, ProductLp):
         super().__init__(whole, cost, clock, curves, precision)
         self.products, self.end, self._matrix = products, width + len(rows.row_lower), rows.matrix
         self.planes: Ints = self.end + 1 + np.arange(count)
-        self.keeps_a_basis = not curves
+        self.keeps_a_basis, self._objective = not curves, cost
         self._factors = np.tile(products[1:], 4)
         self._is_inner[self._factors] = True
         self._drawn: Floats = np.zeros((2, count))
@@ -168,6 +168,12 @@ class CurvedProductLp(OuterApproximation, ProductLp):
         self.set_bounds(lower, upper)
         if not self.curves:
             return Lp.solve(self, afresh=afresh)
+        # For a range, the tangents so far will do unless they leave it endless.
+        if (
+            self.cost is not self._objective
+            and (ending := Lp.solve(self, afresh=afresh)) is not Ending.UNBOUNDED
+        ):
+            return ending
         ending = super().solve(afresh=afresh)
         if ending is Ending.OPTIMAL and len(self._plane_rows) > _PLANES_A_CURVE * len(self.curves):
             self.drop_slack_planes()

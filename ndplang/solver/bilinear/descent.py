@@ -23,7 +23,8 @@ from ndplang.lp.outer_approximation import relaxation
 
 _GROWTH, _AFTER_A_FAILURE = 1.3, 4.0  # of the move limits
 _FAILURES = 3
-_POLISHED_TABLEAU = 200_000  # entries, up to which each step places its curves exactly
+# The most steps, the first move limit, and the entries up to which a step places its curves exactly.
+_ROUGH, _EXACT = (15, 0.3, -1), (60, 0.003, 200_000)
 
 
 def descent(
@@ -32,15 +33,17 @@ def descent(
     curves: Curves | None,
     products: ProductColumns,
     point: Floats,
-    first_limit: float,
     clock: Clock,
+    *,
+    is_exact: bool,
 ) -> Iterator[tuple[Floats, float]]:
-    """Each step's point and its products' largest error. It ends when nothing moves, or fails."""
+    """Each step's point and its products' largest error. An exact descent starts near its end."""
     results, lefts, rights = products
     factors, width, zeros = np.unique(products[1:]), len(cost), np.zeros(len(results))
+    steps, first_limit, tableau = _EXACT if is_exact else _ROUGH
     limits, last = first_limit * (1 + np.abs(point[factors])), np.zeros(len(factors))
     basis, failures = None, 0
-    while failures < _FAILURES:
+    for _ in range(steps):
         planes = one_per_row(results, 1.0, width)
         planes -= one_per_row(lefts, point[rights], width) + one_per_row(
             rights, point[lefts], width
@@ -64,8 +67,10 @@ def descent(
         )
         if basis is not None:
             lp.basis = basis
-        if lp.solve() is not Ending.OPTIMAL or lp.refine(_POLISHED_TABLEAU) is not Ending.OPTIMAL:
+        if lp.solve() is not Ending.OPTIMAL or lp.refine(tableau) is not Ending.OPTIMAL:
             failures, limits = failures + 1, limits * _AFTER_A_FAILURE
+            if failures == _FAILURES:
+                return
             continue
         moves, point, basis = (
             lp.point[factors] - point[factors],

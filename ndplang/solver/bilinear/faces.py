@@ -9,7 +9,6 @@ there, the face beyond is tried next.
 from __future__ import annotations
 
 from contextlib import suppress
-from itertools import islice
 
 import numpy as np
 
@@ -24,8 +23,7 @@ from ndplang.solver.bilinear.value_cuts import IntegerFollowers
 from ndplang.solver.incumbent import Incumbent
 
 _MOST_FACES = 8  # in one climb
-_STEPS, _POLISHING_STEPS = 15, 80  # of a descent
-_FIRST_LIMIT, _POLISHING_LIMIT = 0.3, 0.01
+_SETTLED = 0.1  # of the allowed gap: a descent ends with a step that gains less
 
 
 class Faces:
@@ -94,7 +92,7 @@ class Faces:
             self._offer(found)
             if self._has_no_bends or bound >= incumbent.cutoff:
                 self._tried.add(key)
-            elif (reached := self._descend(box, start, _FIRST_LIMIT, _STEPS)) is not None:
+            elif (reached := self._descend(box, start, is_exact=False)) is not None:
                 found = reached
             value = float(lp.cost @ found[: lp.width])
             if not len(is_tight) or value >= best - tolerances.LOCAL_GAIN * (1 + abs(value)):
@@ -103,27 +101,29 @@ class Faces:
             is_tight = is_tight ^ (np.maximum(slacks, multipliers) <= tolerances.SIGNIFICANT)
             start, best = found, value
 
-    def _descend(self, box: Floats, start: Floats, limit: float, steps: int) -> Floats | None:
+    def _descend(self, box: Floats, start: Floats, *, is_exact: bool) -> Floats | None:
         """The last point, with its values laid out as the LP's are."""
         lp, plain, incumbent = self._lp, self._lp.form.plain, self._incumbent
         kept = np.append(np.arange(plain.width), lp.width + np.arange(plain.height))
         rows, last = Polyhedron.of(plain).within(*box[:, kept]), None
         rows = self._followers.with_cuts(rows)
-        path = descent(
-            rows,
-            plain.cost,
-            plain.curves,
-            self._wanted,
-            start[: plain.width],
-            limit,
-            incumbent.clock,
-        )
-        for last, error in islice(path, steps):
-            if error <= tolerances.CHECK:
+        start, before = start[: plain.width], np.inf
+        for last, error in descent(
+            rows, plain.cost, plain.curves, self._wanted, start, incumbent.clock, is_exact=is_exact
+        ):
+            value = float(plain.cost @ last)
+            if error <= tolerances.CHECK and not is_exact:
                 self._offer(last)
+            if (
+                error <= tolerances.LP
+                and not is_exact
+                and abs(value - before) < incumbent.allowance(value) * _SETTLED
+            ):
+                break
+            before = value
         if last is None:
             return None
-        incumbent.offer(last[: incumbent.program.width], or_ties=steps == _POLISHING_STEPS)
+        incumbent.offer(last[: incumbent.program.width], or_ties=is_exact)
         values = np.zeros(lp.end)
         values[kept] = np.append(last, plain.matrix @ last)
         return values
@@ -141,6 +141,4 @@ class Faces:
                 return
             faces = [self._face(start, turned) for turned in (False, True)]
             for is_tight in faces[: 1 + (faces[0] != faces[1]).any()]:
-                self._descend(
-                    self._box_of(start, is_tight), start, _POLISHING_LIMIT, _POLISHING_STEPS
-                )
+                self._descend(self._box_of(start, is_tight), start, is_exact=True)
