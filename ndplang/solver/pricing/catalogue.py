@@ -94,7 +94,7 @@ class Catalogue:
         low, high = (np.where(self.market.is_toll, end, 0.0) for end in (low, high))
         search = runner(toll_ranges, self.market)
         floors, caps, is_in = search(self.lists, paths, low, high, tolerances.TIED_PATHS)
-        return Ranges(paths, floors, caps), is_in
+        return Ranges(paths, np.minimum(floors, caps), np.maximum(floors, caps)), is_in
 
     def narrowed(self, region: Region, also: Ints) -> tuple[Region, Ranges] | None:
         """A toll lies in the range of some path of each trip. None if a trip has no path left."""

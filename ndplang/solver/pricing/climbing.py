@@ -4,6 +4,8 @@ As a toll rises, each trip moves along the lower envelope of its paths' costs, s
 the points at which some trip switches. The best value is at one of those points, or at an end.
 """
 
+import heapq
+
 import numpy as np
 
 from ndplang.core.arrays import Floats, Ints, Mask
@@ -56,7 +58,7 @@ def climb(
                         earned = weight[trip] * (paid[p] + slope[p] * at) + bonus[p]
                         if price < least - tie * abs(price) or earned > most:
                             least, most, taken = min(least, price), earned, p
-                now += most if at == 0 and trip >= 0 else 0.0
+                now += most if at == 0 else 0.0
                 if low == 0:
                     break
             level += weight[trip] * paid[taken] + bonus[taken]
@@ -71,11 +73,12 @@ def climb(
                 if after < 0:
                     break
                 jump = weight[trip] * (paid[after] - paid[taken]) + bonus[after] - bonus[taken]
-                switches.append((max(at, low), jump, weight[trip] * (slope[after] - slope[taken])))
+                turn = weight[trip] * (slope[after] - slope[taken])
+                heapq.heappush(switches, (max(at, low), jump, turn))
                 taken = after
         best, move, passed = now + 100 * tie * abs(now), 0.0, low
-        for index in np.argsort(np.array([switch[0] for switch in switches])):
-            at, jump, turn = switches[index]
+        while len(switches):
+            at, jump, turn = heapq.heappop(switches)
             to = np.floor(at + tie) if integer[j] else at
             if to >= passed and level + rate * to > best:
                 best, move = level + rate * to, to

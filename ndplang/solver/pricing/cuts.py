@@ -21,30 +21,20 @@ from ndplang.solver.pricing.ranges import Lists
 
 def best_rates(
     lists: Lists,
-    mix: tuple[Floats, Ints, Floats, Floats, Floats],
+    mix: tuple[Floats, Ints, Floats, Floats, Floats, Floats],
     rivals: Ints,
     costs: Floats,
 ) -> tuple[Floats, Floats]:
     """For one mixing trip: each other trip's violation, and its rates by mixed path and toll.
 
     `mix` has the share of each mixed path. Then, by path and toll, it has the first path in the same
-    slot, that slot's `y` above its floors, the floor, and the cap. A row of `rivals` has another trip's
-    cheapest paths, or -1, and `costs` has its `u`. A local search picks a rival for each mixed path.
+    slot, that slot's `y` above its floors, the floor, the share times the range, and the toll that the path
+    sees. A row of `rivals` has another trip's cheapest paths, or -1, and `costs` has its `u`. A local
+    search picks a rival for each mixed path.
     """
     _, _, cost, first, tolls, charges = lists
-    shares, slot, excess, floors, caps = mix
+    shares, slot, excess, floors, spans, seen = mix
     count, width = slot.shape
-    seen, spans, is_split = floors.copy(), caps - floors, np.zeros(width, np.bool_)
-    for j in range(width):
-        for i in range(count):
-            spans[i, j] *= shares[i]
-            is_split[j] |= slot[i, j] > 0
-        for i in range(count):
-            whole = 0.0
-            for other in range(count):
-                whole += spans[other, j] * (slot[other, j] == slot[i, j])
-            if whole > 0:
-                seen[i, j] += excess[i, j] * (caps[i, j] - floors[i, j]) / whole
     violations, rates = np.zeros(len(rivals)), np.zeros((len(rivals), count, width))
     picks, picked = np.zeros(count, np.int64), np.zeros((count, width))
     prices, options = np.zeros(rivals.shape[1]), np.zeros(2 + 3 * count, np.int64)
@@ -63,16 +53,18 @@ def best_rates(
         rise: float = sign * shares[i] * cost[q]
         for k in range(first[q], first[q + 1]):
             j = tolls[k]
-            rise += sign * shares[i] * charges[k] * floors[i, j] - term(i, j)[0]
-            picked[i, j] += sign * charges[k]
-            rise += term(i, j)[0]
+            rise += sign * shares[i] * charges[k] * floors[i, j]
+            for is_after in range(2):
+                picked[i, j] += is_after * sign * charges[k]
+                rise += (2 * is_after - 1) * term(i, j)[0]
         return rise
 
     for trip in range(len(rivals)):
         own, size, touches = rivals[trip], 0, False
         for q in own[:8]:
             for k in range(first[q], first[q + 1] if q >= 0 else 0):
-                touches |= is_split[tolls[k]]
+                for i in range(count):
+                    touches |= slot[i, tolls[k]] > 0
         if not touches:
             continue
         for q in own[:2]:
@@ -83,9 +75,9 @@ def best_rates(
                 prices[r] = cost[q] if q >= 0 else np.inf
                 for k in range(first[q], first[q + 1] if q >= 0 else 0):
                     prices[r] += charges[k] * seen[i, tolls[k]]
-            picks[i] = own[prices.argmin()]
-            for _ in range(3):
+            for rank in range(3):
                 r = int(prices.argmin())
+                picks[i] = picks[i] if rank else own[r]
                 is_new, prices[r] = prices[r] < np.inf, np.inf
                 for q in options[:size]:
                     is_new &= q != own[r]
@@ -93,22 +85,21 @@ def best_rates(
                     options[size] = own[r]
                     size += 1
         for start in range(2):
-            side = 0.0
-            for i in range(count):
-                picks[i] = own[0] if start else picks[i]
+            side, settled = 0.0, 0
+            for step in range(4 * count):
+                i, least, before = step % count, np.inf, picks[step % count]
+                if step >= count:
+                    side += change(i, before, -1.0)
+                    for q in options[:size]:
+                        rise = change(i, q, 1.0)
+                        for k in range(first[q], first[q + 1]):
+                            picked[i, tolls[k]] = 0
+                        if rise < least:
+                            least, picks[i] = rise, q
+                    settled = settled + 1 if picks[i] == before else 1
+                elif start:
+                    picks[i] = own[0]
                 side += change(i, picks[i], 1.0)
-            settled = 0
-            for step in range(3 * count):
-                i, least = step % count, np.inf
-                side, before = side + change(i, picks[i], -1.0), picks[i]
-                for q in options[:size]:
-                    rise = change(i, q, 1.0)
-                    for k in range(first[q], first[q + 1]):
-                        picked[i, tolls[k]] = 0
-                    if rise < least:
-                        least, picks[i] = rise, q
-                side += change(i, picks[i], 1.0)
-                settled = settled + 1 if picks[i] == before else 1
                 if settled == count:
                     break
             if costs[trip] - side > violations[trip]:
@@ -121,27 +112,25 @@ def best_rates(
 
 
 def lifted(
-    lists: Lists, trip: int, slots: Ints, floors: Floats, caps: Floats, rates: Floats
+    lists: Lists,
+    rivals: tuple[Ints, Floats],
+    slots: Ints,
+    floors: Floats,
+    caps: Floats,
+    rates: Floats,
 ) -> Floats:
-    """`g` for some paths, against another trip. `slots` says which rate each has for each toll."""
-    starts, _, cost, first, tolls, charges = lists
-    count, width = slots.shape
-    least, most = np.full(width, np.inf), np.zeros(width)
+    """`g` for some paths. `slots` says which rate each has for each toll.
+
+    `rivals` has the other trip's paths, in the order of a bound under what each can give.
+    """
+    _, _, cost, first, tolls, charges = lists
+    (count, width), (paths, at_best) = slots.shape, rivals
+    found = np.zeros(count)
     for p in range(count):
-        for j in range(width):
-            least[j] = min(least[j], caps[p, j])
-            most[j] = max(most[j], rates[slots[p, j]])
-    # No path brings a rival under this, so the search can stop early.
-    at_best = cost[starts[trip] : starts[trip + 1]].copy()
-    for q in range(starts[trip], starts[trip + 1]):
-        for k in range(first[q], first[q + 1]):
-            at_best[q - starts[trip]] += max(0.0, charges[k] - most[tolls[k]]) * least[tolls[k]]
-    order, found = np.argsort(at_best), np.full(count, np.inf)
-    for p in range(count):
-        for rank in order:
+        found[p] = np.inf
+        for rank, q in enumerate(paths):
             if at_best[rank] >= found[p]:
                 break
-            q = starts[trip] + rank
             value = cost[q]
             for k in range(first[q], first[q + 1]):
                 j = tolls[k]

@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 
 from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, Ints, Mask, Matrix, group_min, scaled
-from ndplang.core.intervals import Polyhedron
+from ndplang.core.intervals import Polyhedron, propagate
 from ndplang.core.network import Network
 from ndplang.core.program import LEADER, Program
 
@@ -80,8 +80,9 @@ def read_market(program: Program) -> Market | None:
     columns = np.flatnonzero(is_own & ~is_fixed)
     rates = csr_array(program.hessian[:, columns])
     is_toll = np.isin(np.arange(len(columns)), rates.indices[rates.data != 0])
-    base = np.where((is_fixed | is_own) & np.isfinite(program.lower), program.lower, 0.0)
-    if (rates.data < 0).any() or np.isinf(program.lower[columns[is_toll]]).any():
+    lower = np.where(np.isinf(program.lower), propagate(program)[0], program.lower)
+    base = np.where((is_fixed | is_own) & np.isfinite(lower), lower, 0.0)
+    if (rates.data < 0).any() or np.isinf(lower[columns[is_toll]]).any():
         return None
     if (revenue := _revenue(program, base, is_total, columns)) is None:
         return None
@@ -96,7 +97,7 @@ def read_market(program: Program) -> Market | None:
         csr_array(program.matrix[:, columns]),
         program.row_lower - given,
         program.row_upper - given,
-        program.lower[columns] - origin,
+        lower[columns] - origin,
         program.upper[columns] - origin,
         program.integer[columns],
     )

@@ -22,15 +22,16 @@ def toll_ranges(
     """
     starts, trips, cost, first, tolls, charges = lists
     floors, caps = np.empty((len(paths), len(low))), np.empty((len(paths), len(low)))
-    is_in, mine, theirs = np.ones(len(paths), np.bool_), np.zeros(len(low)), np.zeros(len(low))
-    width, least, dearest = high - low, cost.copy(), np.full(len(starts), np.inf)
+    is_in, mine, theirs = np.empty(len(paths), np.bool_), np.zeros(len(low)), np.zeros(len(low))
+    least, dearest = np.zeros(len(cost)), np.zeros(len(starts))
     for q in range(len(cost)):
-        most = cost[q]
+        most = least[q] = cost[q]
         for k in range(first[q], first[q + 1]):
             least[q] += charges[k] * low[tolls[k]]
             most += charges[k] * high[tolls[k]]
-        dearest[trips[q]] = min(dearest[trips[q]], most)
+        dearest[trips[q]] = min(dearest[trips[q]], most) if q > starts[trips[q]] else most
     for i, p in enumerate(paths):
+        is_in[i] = True
         for j in range(len(low)):
             floors[i, j], caps[i, j] = low[j], high[j]
         if cost[p] == np.inf:
@@ -44,7 +45,7 @@ def toll_ranges(
             for k in range(first[q], first[q + 1]):
                 if room - largest > useless:
                     break
-                part = max(0.0, charges[k] - mine[tolls[k]]) * width[tolls[k]]
+                part = max(0.0, charges[k] - mine[tolls[k]]) * (high[tolls[k]] - low[tolls[k]])
                 room, largest = room + part, max(largest, part)
             if room < -noise:
                 is_in[i] = False
@@ -65,4 +66,4 @@ def toll_ranges(
                 theirs[tolls[k]] = 0
         for k in range(first[p], first[p + 1]):
             mine[tolls[k]] = 0
-    return np.minimum(floors, caps), np.maximum(floors, caps), is_in
+    return floors, caps, is_in

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ndplang.core import tolerances
-from ndplang.core.arrays import Floats, Ints
+from ndplang.core.arrays import Floats, Ints, group_sum
+from ndplang.solver.pricing.catalogue import Catalogue
 from ndplang.solver.pricing.cuts import best_rates, lifted
 from ndplang.solver.pricing.menus import Menus, runner
 from ndplang.solver.pricing.relaxation import Cut, Relaxation
@@ -50,7 +51,12 @@ def pair_cuts(relaxation: Relaxation) -> list[Cut]:
         paid = values[slots] * pays
         y = np.where(pays, paid, tolls - (paid / is_same.sum(axis=0)).sum(axis=0))
         excess = np.maximum(y - (is_same * (z[:, None] * floors)).sum(axis=1), 0.0)
-        mix = z, is_same.argmax(axis=0), excess, floors, ranges.caps[mixed]
+        widths = ranges.caps[mixed] - floors
+        spans = z[:, None] * widths
+        seen = floors + excess * widths / np.maximum(
+            (is_same * spans).sum(axis=1), tolerances.TINY
+        ).clip(excess)
+        mix = z, is_same.argmax(axis=0), excess, floors, spans, seen
         violations, rates = search(book.lists, mix, rivals, costs[others])
         for k in np.flatnonzero(
             violations > _WORTH_A_CUT * surplus[others] + tolerances.SIGNIFICANT
@@ -73,6 +79,17 @@ def _cheapest(relaxation: Relaxation, tolls: Floats) -> Ints:
     return table
 
 
+def _by_promise(book: Catalogue, trip: int, rates: Floats, caps: Floats) -> tuple[Ints, Floats]:
+    """A trip's listed paths, by their cost with what the highest rates leave of the lowest caps."""
+    _, _, cost, first, tolls, charges = book.lists
+    paths = np.arange(book.starts[trip], book.rests[trip])
+    own, ends = slice(first[paths[0]], first[paths[-1] + 1]), first[paths[0] : paths[-1] + 2]
+    unrated = np.maximum(charges[own] - rates[tolls[own]], 0.0) * caps[tolls[own]]
+    at_best = cost[paths] + group_sum(paths.repeat(np.diff(ends)) - paths[0], unrated, len(paths))
+    order = np.argsort(at_best)
+    return paths[order], at_best[order]
+
+
 def _cut(relaxation: Relaxation, trip: int, other: int, slots: Ints, given: Floats) -> Cut:
     """The slots that the point leaves empty get the rate of their toll, which adds no entry."""
     book, (paths, floors, caps) = relaxation.book, relaxation.ranges
@@ -85,7 +102,10 @@ def _cut(relaxation: Relaxation, trip: int, other: int, slots: Ints, given: Floa
     rates[mine] = rates[tolls]
     rates[slots] = given
     lift = runner(lifted, book.market)
-    limits = lift(book.lists, other, relaxation.slots[own], floors[own], caps[own], rates)
+    rivals = _by_promise(
+        book, other, rates[relaxation.slots[own]].max(axis=0), caps[own].min(axis=0)
+    )
+    limits = lift(book.lists, rivals, relaxation.slots[own], floors[own], caps[own], rates)
     most = limits.max()
     columns = [
         np.arange(book.width),

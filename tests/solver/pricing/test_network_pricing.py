@@ -171,6 +171,11 @@ def test_a_row_can_bound_what_captive_trips_pay():
     assert (result.status, result.objective) == ("optimal", pytest.approx(50))
 
 
+def test_a_row_can_give_a_toll_its_lower_bound():
+    model = two_roads(bounds="<= 9", rule="var base >= 1, <= 2\nsubject to floor: toll >= base")
+    assert is_taken(model) and model.solve().objective == pytest.approx(44)
+
+
 def test_captive_trips_do_not_hide_rows_that_cannot_hold():
     assert two_roads("toll * x[3]", rule="subject to no: toll <= -1").solve().status == "infeasible"
 
