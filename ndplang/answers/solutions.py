@@ -23,7 +23,9 @@ from ndplang.formats.mps_names import mps_names
 from ndplang.formats.solver_files import SolverFile, read_solver_file
 from ndplang.rewrites.conservation import CONSERVATION
 
-_ADDED_BY_EXPORT = re.compile(r".*\.(dual|slack|tight)(~\w+)?|objective\.constant|.*~\w+\.\w{8}")
+_ADDED_BY_EXPORT = re.compile(
+    r".*\.(dual|slack|tight)(~\w+)?|objective\.constant|\w+\[\d+\]\.added[.\w]*|.*~\w+\.\w{8}"
+)
 _RANGE_PREFIXES = ("MPS_Rg", "Rg")  # of the column that Gurobi or CPLEX adds for a ranged row
 _SAME_MODEL = "is it for this model, with the same --set and --data?"
 

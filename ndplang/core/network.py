@@ -106,3 +106,18 @@ class WrittenOut(NamedTuple):
     columns: Ints
     arcs: Ints  # without routes: the destination and the arc of each column
     rows: Ints  # for each pair, the row that its trips enter by, or -1 within a zone
+    total_rows: Ints  # for each link, the row that defines its total
+    unit: float = 1.0  # of the network's trips, which are in terms of the program's columns
+
+    def renumbered(self, new_column: Ints, new_row: Ints) -> WrittenOut:
+        return self._replace(
+            network=self.network.renumbered(new_column),
+            columns=new_column[self.columns],
+            rows=np.where(self.rows < 0, -1, new_row[self.rows]),
+            total_rows=new_row[self.total_rows],
+        )
+
+    def in_units(self, units: Floats) -> WrittenOut:
+        trips = self.network.volumes
+        trips = replace(trips, weights=trips.weights * units[trips.columns])
+        return self._replace(network=replace(self.network, volumes=trips))

@@ -230,7 +230,7 @@ class Program:
             matrix=matrix,
             names=self.names.reordered(columns),
             row_names=self.row_names.reordered(rows),
-            written=(),
+            written=tuple(each.renumbered(new_column, np.argsort(rows)) for each in self.written),
             held_down=self.held_down and self.held_down.renumbered(new_column),
             deciding={level: new_column[own] for level, own in self.deciding.items()},
             **{name: getattr(self, name)[rows] for name in of_rows},

@@ -21,6 +21,7 @@ from ndplang.core.intervals import activity_range
 from ndplang.core.names import Family, Names
 from ndplang.core.program import Program
 from ndplang.duality.kkt import KktConditions, kkt_conditions
+from ndplang.duality.potentials import acyclic_flows, arc_multipliers
 from ndplang.duality.proven_bounds import multiplier_bounds, response_bounds
 from ndplang.lp.extremes import extreme_values
 from ndplang.lp.scaling import equilibrate
@@ -33,16 +34,20 @@ _MOST_ENTRIES = 20_000_000  # in all the bases of such a part, which are in memo
 def pair_bounds(program: Program, conditions: KktConditions) -> tuple[Floats, Floats]:
     """The most that each side's slack and multiplier need be; infinite where that is not proven."""
     scaled_program = equilibrate(program)
-    scaling = scaled_program.units
-    assert scaling
-    slacks, multipliers = _scaled_bounds(scaled_program, kkt_conditions(scaled_program))
-    units = np.concatenate([scaling.columns, scaling.rows])[conditions.positions]
+    bounds = _scaled_bounds(scaled_program, kkt_conditions(scaled_program))
+    slacks, multipliers = np.multiply(bounds, multiplier_units(scaled_program, conditions))
+    return rounded_up(slacks), rounded_up(multipliers)
+
+
+def multiplier_units(program: Program, conditions: KktConditions) -> tuple[Floats, Floats]:
+    """Of each side's slack and of its multiplier, in a scaled program."""
+    assert program.units
+    units = np.concatenate([program.units.columns, program.units.rows])[conditions.positions]
     levels = np.concatenate([program.level, program.row_level])[conditions.positions]
-    multipliers = multipliers * scaling.objectives[levels] / units
-    return _rounded_up(slacks * units), _rounded_up(multipliers)
+    return units, program.units.objectives[levels] / units
 
 
-def _rounded_up(bounds: Floats) -> Floats:
+def rounded_up(bounds: Floats) -> Floats:
     """To four digits, which also leaves room for the proofs' rounding error."""
     real = np.isfinite(bounds) & (bounds > 0)
     rounded = np.maximum(bounds, 0.0)
@@ -56,15 +61,21 @@ def _scaled_bounds(program: Program, conditions: KktConditions) -> tuple[Floats,
     lower, upper = response_bounds(program)
     if (lower > upper).any():
         return ones, ones  # with no feasible decision, there is none to cut off
+    if ((acyclic := acyclic_flows(program, lower, upper)) < upper).any():
+        lower, upper = response_bounds(program, acyclic)
     least, most = multiplier_bounds(program, conditions, lower, upper)
     if (least > most).any():
         return ones, ones
     slacks = activity_range(conditions.sides, lower, upper)[1] - conditions.limits
     is_pair = ~conditions.is_equality
 
+    # These go with potentials of their own, so no bound that chooses among multipliers may join them.
+    of_arcs = arc_multipliers(program, conditions, lower, upper, most)
+    most = np.fmin(most, of_arcs)
     wanted = is_pair & np.isinf(most)
     if wanted.any():
-        most = np.minimum(most, _vertex_bounds(program, conditions, wanted))
+        at_vertices = np.minimum(most, _vertex_bounds(program, conditions, wanted))
+        most = np.where(np.isnan(of_arcs), at_vertices, most)
     boxed = replace(program, lower=lower, upper=upper)
     missing = np.flatnonzero(is_pair & np.isinf(most))
     if 0 < len(missing) <= _MOST_LPS:

@@ -19,6 +19,7 @@ from ndplang.core.clock import Clock
 from ndplang.core.curves import Curves
 from ndplang.core.intervals import Polyhedron, activity_range, propagate
 from ndplang.duality.bilinear import BilinearForm
+from ndplang.duality.potentials import acyclic_flows, arc_multipliers, by_destination
 from ndplang.lp.highs import Ending
 from ndplang.lp.products import CurvedProductLp
 from ndplang.rewrites.convex_forms import with_magnitudes, with_squares
@@ -133,10 +134,22 @@ class Relaxation(CurvedProductLp):
         self.bound(box, factors)
         return box
 
+    def _with_potentials(self, box: Floats) -> Floats:
+        program, conditions = self.form.original, self.form.conditions
+        if not by_destination(program) or (box[0] > box[1]).any():
+            return box
+        own, multipliers = box[:, : program.width], box[1, program.width :][: conditions.count]
+        own[1] = acyclic_flows(program, *own)
+        box[:] = self.propagated(box)
+        multipliers[:] = np.fmin(
+            multipliers, arc_multipliers(program, conditions, own[0], own[1], multipliers)
+        )
+        return box
+
     def pair_bounds(self, box: Floats, most_lps: int) -> tuple[Floats, Floats, Floats]:
         """A tighter box, and the most that each pair's slack and multiplier need be in it."""
         slacks, multipliers, width = self.slacks, self.multipliers, self.width
-        proven = self.propagated(box)
+        proven = self._with_potentials(self.propagated(box))
         if (proven[0] > proven[1]).any():
             return box, np.ones(len(slacks.signs)), np.ones(len(slacks.signs))
         implied = activity_range(self.rows.matrix, *proven[:, :width])

@@ -12,6 +12,8 @@ arguments from optimality join it:
 Each function takes a Program and makes lower and upper bounds, which may cross if it is infeasible.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ndplang.core import tolerances
@@ -25,14 +27,14 @@ _RESPONSE_ROUNDS = 8
 _MULTIPLIER_ROUNDS = 4
 
 
-def response_bounds(program: Program) -> tuple[Floats, Floats]:
-    """Column bounds that every bilevel feasible point meets.
+def response_bounds(program: Program, most: Floats | None = None) -> tuple[Floats, Floats]:
+    """Column bounds that every bilevel feasible point meets, if it is within `most`.
 
     A point is bilevel feasible if it meets all rows and each follower's part is a best response.
     Only a follower's own rows can hold its column up, because it ignores the leader's. A bound that
     turns finite may let propagation bound other columns, so the two steps take turns.
     """
-    box = Polyhedron.of(program)
+    box = Polyhedron.of(program if most is None else replace(program, upper=most))
     own = program.with_rows(np.flatnonzero(program.row_level != LEADER))
     matrix, width = own.matrix, program.width
     rows, columns = entry_rows(matrix), matrix.indices

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from ndplang.core.program import Program
-from ndplang.core.rewrite import rewritten
+from ndplang.core.rewrite import Rewrite, appending, rewritten
 from ndplang.duality.single_level import kkt_reformulation
 from ndplang.errors import NdpError, suggest
 from ndplang.files import Outputs, display, require_writable
 from ndplang.formats.aux_files import name_in_aux
-from ndplang.formats.matrices import require_stated
+from ndplang.formats.matrices import LINEAR_PRODUCTS, require_stated
 from ndplang.formats.mps_writer import MpsWriter
 from ndplang.formats.portable import PORTABLE
 from ndplang.rewrites.conservation import CONSERVATION, require_room
@@ -57,9 +57,11 @@ def export(
     require_stated(program)
     # Route choice gets its curves from the conservation rows.
     chain = [
+        *LINEAR_PRODUCTS,
         tangents(pieces),
         CONSERVATION,
         tangents(pieces),
+        _linear_form(form, big_m),
         kkt_reformulation(form, big_m),
         PORTABLE,
     ]
@@ -71,6 +73,17 @@ def export(
         if has_aux:
             outputs.write(aux, writer.aux(name_in_aux(path.name)))
     return [path, aux] if has_aux else [path]
+
+
+def _linear_form(form: str, big_m: float | None) -> Rewrite:
+    def change(program: Program) -> Program:
+        from ndplang.duality.bilinear_export import as_linear
+
+        return as_linear(
+            program, form if program.is_bilevel or form != "bilevel" else "milp", big_m
+        )
+
+    return Rewrite("an exact linear form", lambda program: program.is_bilinear, appending(change))
 
 
 def _gzipped(chunks: Iterator[bytes]) -> Iterator[bytes]:

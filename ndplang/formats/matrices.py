@@ -11,6 +11,12 @@ from ndplang.core.program import Program
 from ndplang.core.rewrite import rewritten
 from ndplang.errors import UnsupportedError
 from ndplang.rewrites.conservation import CONSERVATION
+from ndplang.rewrites.convex_forms import CONVEX_FORMS, SMOOTH_QUADRATICS
+from ndplang.rewrites.fixed_factors import FIXED_FACTORS
+from ndplang.rewrites.integer_factors import INTEGER_FACTORS
+
+# What can be done with products before any follower gives way to its KKT conditions.
+LINEAR_PRODUCTS = [FIXED_FACTORS, SMOOTH_QUADRATICS, INTEGER_FACTORS, CONVEX_FORMS, INTEGER_FACTORS]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,8 +45,6 @@ class Matrices:
 
 def require_stated(program: Program) -> None:
     """Some things that the solver takes cannot be written as rows."""
-    if program.is_bilinear:
-        raise UnsupportedError("no row of a linear program states a product or a dual")
     if program.held_down:
         column = int(np.concatenate(program.held_down)[0])
         raise UnsupportedError(
@@ -60,6 +64,13 @@ def require_stated(program: Program) -> None:
 
 def matrices_of(program: Program) -> Matrices:
     require_stated(program)
+    program = rewritten(program, LINEAR_PRODUCTS).program
+    if program.is_bilinear:
+        from ndplang.duality.bilinear_export import not_in_aux_files
+
+        refusal = not_in_aux_files(program)
+        refusal.help = "write the model in the `sos1` or `milp` form, and load that file"
+        raise refusal
     if program.curves is not None:
         raise UnsupportedError(
             "this model has smooth curves, which no matrix holds",

@@ -44,6 +44,7 @@ def equilibrate(program: Program) -> Program:
         products=program.products.in_units(column_units) if program.products else None,
         hessian=None if hessian is None else scaled(hessian, 1 / units[program.level]),
         networks=tuple(network.in_units(column_units) for network in program.networks),
+        written=tuple(written.in_units(column_units) for written in program.written),
         offset=program.offset / units[0],
         follower_cost=follower_cost / units[program.level],
         units=Units(column_units, row_units, units),

@@ -111,7 +111,11 @@ def with_conservation_rows(program: Program) -> Program:
         sides = np.append(flow.trips.constant, np.zeros(links))
         names = Names((flow.rows, network.family.tagged("total")))
         pair_rows = np.where(flow.pair_rows < 0, -1, program.height + flow.pair_rows)
-        written = WrittenOut(network, width + np.arange(flow.columns.size), flow.arcs, pair_rows)
+        own, totals = (
+            width + np.arange(flow.columns.size),
+            program.height + len(flow.trips) + np.arange(links),
+        )
+        written = WrittenOut(network, own, flow.arcs, pair_rows, totals, unit)
         program = replace(program, written=(*program.written, written))
         program = program.plus_columns(Names((flow.columns,)), 0.0, np.inf, level=level, unit=unit)
         program = program.plus_rows(rows, sides, sides, names, level, unit=unit)

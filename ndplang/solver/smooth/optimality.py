@@ -179,7 +179,7 @@ class Conditions:
             flows[part.columns] = 1
         only_routes = program.rows_holding(flows)[sides.numbers[sides.is_row]].all()
         duals = self._row_multipliers(program)
-        for network, _, _, pair_rows in written:
+        for network, _, _, pair_rows, *_ in written:
             columns, rows = network.trip_costs, pair_rows[network.priced]
             asked = np.flatnonzero((program.lower < program.upper)[columns] & (rows >= 0))
             factors = in_column_units(program, network, np.ones(len(columns)))[asked]

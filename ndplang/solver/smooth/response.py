@@ -29,7 +29,7 @@ class ConvexResponder(Responder):
 
     def _with_trip_costs(self, point: Floats) -> Floats:
         program, point = self.program, point.copy()
-        for network, _, _, rows in self._priced:
+        for network, _, _, rows, *_ in self._priced:
             columns = network.trip_costs
             asked = np.where(
                 program.lower[columns] < program.upper[columns], rows[network.priced], -1
