@@ -102,11 +102,13 @@ class Model:
         in for the bounds that the "milp" form needs and cannot prove. Each smooth curve is
         approximated by `pieces` tangents.
         """
+        from ndplang.answers.exporting import with_toll_ceilings
         from ndplang.formats.export import export
 
         model = self._compiled
+        program = with_toll_ceilings(model.program) if form == "milp" else model.program
         heading = model.origin.name, self.description
-        return export(model.program, Path(path), form, big_m, pieces, *heading, model.inputs)
+        return export(program, Path(path), form, big_m, pieces, *heading, model.inputs)
 
     def verify(self, solution: PathLike | Result, *, tolerance: float = 1e-6) -> Verdict:
         """Check a result, a `result.json`, or another solver's solution to an exported file."""

@@ -118,12 +118,14 @@ def solve(
 @click.option("--pieces", default=32, show_default=True, help="Tangents for each smooth curve.")
 def compile_(output: Path, form: str, big_m: float | None, pieces: int, **source: Any) -> None:
     """Write MPS files for other solvers."""
+    from ndplang.core.rewrite import rewritten
+    from ndplang.formats.matrices import LINEAR_PRODUCTS
     from ndplang.rewrites.tangents import approximation_notice
 
     require_writable(output)
     model = load_model(**source)
     written = ndplang.Model(model).write(output, form=form, big_m=big_m, pieces=pieces)
-    if model.program.curves:
+    if rewritten(model.program, LINEAR_PRODUCTS).program.curves:
         click.echo(f"warning: {approximation_notice(pieces)}", err=True)
     if big_m is not None:
         click.echo("warning: a --big-m that is too small cuts off the optimum unnoticed", err=True)

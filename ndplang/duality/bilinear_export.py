@@ -69,7 +69,7 @@ def _in_users_units(single: Program, columns: Floats) -> Program:
 
 def _rounded_outwards(box: Floats) -> Floats:
     """So that no plane has an entry that another solver would drop."""
-    return np.array([np.floor(box[0] * _GRID), np.ceil(box[1] * _GRID)]) / _GRID
+    return np.array([np.floor(box[0] * _GRID) / _GRID, np.ceil(box[1] * _GRID) / _GRID])
 
 
 def as_linear(program: Program, kind: str, big_m: float | None) -> Program:

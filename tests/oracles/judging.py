@@ -14,6 +14,7 @@ VALUE_TOLERANCE, BOUND_TOLERANCE = 1e-5, 1e-6
 
 # The sizes below which the solver takes a plainer way.
 _SMALL = {
+    "ndplang.solver.bilinear.method.FIRST_NODES": 0,
     "ndplang.solver.prices.method.KKT_NODES": 0,
     "ndplang.solver.pricing.menus.SMALL": 0,
     "ndplang.solver.wardrop.level.SMALL": 0,

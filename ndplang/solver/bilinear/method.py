@@ -20,7 +20,7 @@ def _search(incumbent: Incumbent, solve: Solve) -> None:
     from ndplang.solver.bilinear.tree import BilinearTree
 
     tree = BilinearTree(incumbent, solve)
-    if not tree.search(FIRST_NODES):
+    if not (FIRST_NODES and tree.search(FIRST_NODES)):
         solve_as_milp(incumbent, tree.lp, tree.root, tree.faces)
         tree.search()
     tree.faces.polish()
