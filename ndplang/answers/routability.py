@@ -30,12 +30,13 @@ def has_a_full_test(network: Network) -> bool:
     return bool(network.routes) or network.size <= _LARGEST_LP
 
 
-def routing_fault(network: Network, atoms: Floats, tolerance: float) -> str | None:
+def routing_fault(network: Network, atoms: Floats, tolerance: float, beside: float) -> str | None:
+    """`beside` is the sum of the flows that were solved with it, whose rounding error it may share."""
     totals, volumes = atoms[network.totals], network.volumes.at(atoms)
     allowed = tolerance * max(np.abs(totals).sum(), volumes.sum())
     # A demand that has fallen to nothing may keep the rounding error of its terms.
     allowed += tolerances.LP * tolerances.SMALLEST_SIZE * np.abs(network.volumes.weights).sum()
-    allowed += tolerances.EXACT_RESPONSE * np.abs(network.volumes.constant).sum()
+    allowed += tolerances.EXACT_RESPONSE * (np.abs(network.volumes.constant).sum() + beside)
     if has_a_full_test(network):
         misses = np.abs(nearest_routing(network, totals, volumes)[0] - totals)
         if misses.sum() <= allowed:

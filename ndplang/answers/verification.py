@@ -182,8 +182,13 @@ class _Judge:
             yield from self._misses(family, body, lower, upper)
 
     def flows(self) -> Iterator[str]:
-        faults = (routing_fault(n, self.atoms, self.tolerance) for n in self.algebra.networks)
-        return filter(None, faults)
+        networks = self.algebra.networks
+        for network in networks:
+            beside = sum(
+                np.abs(self.atoms[n.totals]).sum() for n in networks if n.level == network.level
+            )
+            if fault := routing_fault(network, self.atoms, self.tolerance, beside):
+                yield fault
 
     def followers(self) -> Iterator[str]:
         for level, (name, objective, sense, _) in enumerate(self.algebra.levels[1:], start=1):

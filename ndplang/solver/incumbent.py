@@ -122,7 +122,7 @@ class Incumbent:
         if verdict.passed:
             self.point, self.check, self.error = point, verdict, max(error, 0.0)
             self.value, self.paths = float(self.program.cost @ point), {}
-            self.cutoff = self.value - self.allowance(self.value)
+            self.cutoff = min(self.cutoff, self.value - self.allowance(self.value))
             self.bound = min(self.bound, self.value)
             self._note(always=True)
         return verdict.passed

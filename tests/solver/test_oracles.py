@@ -8,6 +8,7 @@ from tests.oracles.judging import disagreements
 
 SEEDS = {family: range(20 if family in planners.FAMILIES else 40) for family in FAMILIES}
 HARD = [
+    ("periods", 5508),  # an empty flow keeps the rounding error of those beside it
     ("mixed", 5005),  # a free road, so that what the trips pay falls for ever
     ("trip_cost", 1339),  # a response is pinned at zero, but for rounding error
     ("periods", 1931),  # presolve finds no point among the equilibria

@@ -36,6 +36,7 @@ _CLIMBS, _MOST_CLIMBS = 3, 10  # at first and for each success, and at most
 
 
 class BilinearTree(SpatialTree):
+    needs_no_bound = True
     lp: Relaxation
 
     def __init__(self, incumbent: Incumbent, solve: Solve) -> None:
@@ -275,7 +276,7 @@ class BilinearTree(SpatialTree):
             lp.set_bounds(*own)
             lp.set_cost(aim)
             try:
-                ray = lp.ray() if lp.solve() is Ending.UNBOUNDED else None
+                ray = lp.ray() if lp.solve() in (Ending.UNBOUNDED, Ending.UNDECIDED) else None
                 point = None if ray is None else lp.any_values()
             finally:
                 lp.set_cost(cost)
