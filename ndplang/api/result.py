@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ndplang.answers.answer import Answer, Findings, Judgement, Summary
-from ndplang.answers.appraisal import appraise
+from ndplang.answers.baseline import find_baseline
 from ndplang.errors import suggest
 from ndplang.files import Outputs
 from ndplang.report import folder as folders
@@ -60,7 +60,7 @@ class Result(Summary):
         """Write one self-contained HTML page. That also solves the model with nothing built."""
         from ndplang.report.page import report_page
 
-        page = report_page(self._answer, appraise(self._answer))
+        page = report_page(self._answer, find_baseline(self._answer))
         with Outputs(self._answer.model.inputs) as outputs:
             outputs.write(Path(path), [page.encode()])
 

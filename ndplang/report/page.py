@@ -14,7 +14,7 @@ import jinja2
 import numpy as np
 
 from ndplang.answers.answer import Answer
-from ndplang.answers.appraisal import Appraisal, cost_curve
+from ndplang.answers.baseline import Baseline, cost_curve
 from ndplang.core.algebra import Variable
 from ndplang.core.program import LEADER
 from ndplang.errors import listed
@@ -67,7 +67,7 @@ def notebook_view(result: Answer) -> str:
     return render("notebook.html", **_answer(result, 20))
 
 
-def report_page(result: Answer, appraisal: Appraisal) -> str:
+def report_page(result: Answer, appraisal: Baseline) -> str:
     model, atoms, algebra = result.model, result.atoms, result.model.algebra
     saving = None
     if appraisal.baseline is not None and result.objective is not None:

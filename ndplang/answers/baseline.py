@@ -14,7 +14,7 @@ from ndplang.core.program import LEADER
 from ndplang.solver import driver
 
 
-class Appraisal(NamedTuple):
+class Baseline(NamedTuple):
     cost: float | None  # more than doing nothing
     baseline: float | None  # the objective of doing nothing
     why_no_baseline: str = ""
@@ -44,13 +44,13 @@ def outlay(algebra: Algebra) -> Affine | None:
     return own if len(own.columns) else next(budgets, None)
 
 
-def appraise(answer: Answer) -> Appraisal:
+def find_baseline(answer: Answer) -> Baseline:
     algebra, program, atoms = answer.model.algebra, answer.model.program, answer.atoms
     seconds = 2.0 if answer.status == "interrupted" else max(30.0, answer.seconds)
     decisions = _decisions(algebra)
     columns = algebra.columns[decisions]
     if atoms is None or not program.is_bilevel or not len(columns):
-        return Appraisal(None, None)
+        return Baseline(None, None)
     idle = atoms.copy()
     idle[decisions] = 0
     spent = outlay(algebra)
@@ -58,20 +58,20 @@ def appraise(answer: Answer) -> Appraisal:
         None if spent is None else float((spent.at(atoms) - spent.at(algebra.with_terms(idle)))[0])
     )
     if (program.lower[columns] > 0).any() or (program.upper[columns] < 0).any():
-        return Appraisal(cost, None, "is not allowed by the bounds")
+        return Baseline(cost, None, "is not allowed by the bounds")
     outcome = driver.solve(
         program.with_columns_fixed(columns, np.zeros(len(columns))),
         tolerances.FINE_GAP,
         Clock(seconds),
     )
     if outcome.status != "optimal" or outcome.point is None:
-        return Appraisal(
+        return Baseline(
             cost,
             None,
             "is not feasible" if outcome.status == "infeasible" else "could not be solved in time",
         )
     leader = algebra.levels[LEADER]
-    return Appraisal(
+    return Baseline(
         cost, leader.sense * float(leader.objective.at(answer.model.lowered.back(outcome.point))[0])
     )
 
