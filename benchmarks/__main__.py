@@ -21,6 +21,7 @@ from benchmarks import (
     pricing,
     projects,
     random_bilevel,
+    tolls,
     tunisia,
     widening,
 )
@@ -49,6 +50,8 @@ USUAL = {
     "city": projects.city,
     "enumeration": projects.against_enumeration,
     "pricing": pricing.against_the_arc_milp,
+    "tolls": tolls.congested,
+    "quadratic": tolls.quadratic,
     "widening": widening.harker_friesz,
 }
 ON_REQUEST = {"tight": tunisia.tight_budgets, "suwansirikul": widening.suwansirikul}

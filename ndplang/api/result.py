@@ -21,7 +21,7 @@ class Result(Summary):
 
     `status` is "optimal", "infeasible", "unbounded", "limit" or "interrupted". `objective` and
     `bound` are in the model's own sense, and None where they do not exist. `message` says why the
-    status is not "optimal".
+    status is not "optimal", and whether a priced answer rests on a tie.
     """
 
     _answer: Answer
