@@ -53,10 +53,25 @@ class Relaxation(CurvedProductLp):
         super().__init__(program, program.cost, clock, form.products, curves, precision)
         self.form, self.program, self.rows = form, program, Polyhedron.of(program)
         self.slacks, self.multipliers = form.pairs(self.width)
-        self._opposed = _opposed_sides(form)
+        self._opposed, self._is_refined = _opposed_sides(form), False
 
     def box(self) -> Floats:
         return np.array([self.lower[: self.end], self.upper[: self.end]])
+
+    def refine(self, largest: float = np.inf) -> Ending:
+        """Without the identities' margin, if the LP can do without it."""
+        rows, lower, upper = self.width + self.form.identities, self.lower.copy(), self.upper.copy()
+        lower[rows] = upper[rows] = 0
+        self.set_bounds(lower, upper)
+        ending, self._is_refined = super().solve(), True
+        ending = ending if ending is Ending.OPTIMAL else self.solve()
+        return super().refine() if ending is Ending.OPTIMAL else Ending.UNDECIDED
+
+    def solve(self, *, afresh: bool = False) -> Ending:
+        for row in (self.width + self.form.identities).tolist() if self._is_refined else ():
+            self.set_bound(row, -tolerances.DUALITY_MARGIN, tolerances.DUALITY_MARGIN)
+        self._is_refined = False
+        return super().solve(afresh=afresh)
 
     def broken_pairs(self, box: Floats, values: Floats) -> Ints:
         """The worst first."""

@@ -28,7 +28,7 @@ def _polynomials(form: BilinearForm, point: Floats, ray: Floats) -> Floats | Non
     original, products = form.original, form.original.products
     found = np.zeros((original.width + form.conditions.count, _DEGREE + 1))
     found[:, 0], found[:, 1] = point[: len(found)], ray[: len(found)]
-    found[np.abs(found) <= tolerances.LP] = 0
+    found[np.abs(found) <= [tolerances.CHECK, *[tolerances.LP] * _DEGREE]] = 0
     for _ in range(_DEGREE if products else 0):
         assert products
         left, right = (
@@ -86,6 +86,9 @@ def endless_gain(form: BilinearForm, point: Floats, ray: Floats) -> Floats | Non
         x, c = (_far_signs(_times(side, own)) for side in (curves.x, curves.c))
         is_above = curves.at(own[:, 0]) <= own[curves.columns, 0] + room[curves.columns]
         is_proof = is_proof and ((x == 0) & (c >= 0) & is_above).all()
-    if not (is_proof and _far_signs(_times(single.cost[None], own))[0] < 0):
+    cost = _times(single.cost[None], own)
+    # A slower gain may come from the point's own rounding error.
+    is_proof = is_proof and (cost[0, 1:] < -tolerances.PLACED).any()
+    if not (is_proof and _far_signs(cost)[0] < 0):
         return None
     return signs[: original.width]

@@ -10,6 +10,7 @@ still has no range far out, the model is refused with that factor's name.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -228,6 +229,7 @@ class BilinearTree(SpatialTree):
             boxes.sort(key=lambda own: -np.abs(np.clip(0, *own[:, : lp.width])).sum())
             return self.children(node, before, box, [Part(own, node.bound) for own in boxes])
         if endless:
+            self._try_rays_from_an_answer(far)
             raise self._no_range(endless[0])
         lp.set_bounds(*before)
         return None
@@ -253,6 +255,20 @@ class BilinearTree(SpatialTree):
             return self._parted(box, int(column), values)
         is_open = ~(self.lp.slacks.are_closed(box) | self.lp.multipliers.are_closed(box))
         return self._either(box, int(is_open.argmax())) if is_open.any() else []
+
+    def _try_rays_from_an_answer(self, far: Floats) -> None:
+        """Where products stand in rows, no point of the LP need meet them."""
+        program, point, box = self.incumbent.program, self.incumbent.point, self.root.copy()
+        if point is None and program.cost.any():
+            point = self._solve(replace(program, cost=0 * program.cost)).point
+        if point is not None:
+            narrow = np.flatnonzero(
+                np.abs(box[:, : len(point)]).max(axis=0) <= tolerances.LARGEST_CUT_BOUND
+            )
+            box[:, narrow] = point[narrow]
+            self.lp.set_bounds(*box)
+            if (values := self.lp.any_values()) is not None:
+                self._try_rays(box, values[: self.lp.end], far)
 
     def _try_rays(self, box: Floats, values: Floats, far: Floats) -> None:
         """With one factor of each product fixed, the planes are exact, and so is a ray of the LP."""

@@ -19,7 +19,12 @@ from tests.support.firings import Firings
 from tests.support.places import SHARED, needs_shared
 
 SEEDS = {"bilinear": 14, "quadratic": 14, "duals": 20, "priced_integers": 10, "tolls": 5}
-HARD = [("duals", 65)]  # a dual with no range, times a quantity that the rows fix at zero
+HARD = [
+    ("duals", 65),  # a dual with no range, times a quantity that the rows fix at zero
+    ("duals", 1176),  # the same, where the quantity's rounding error made a false ray
+    ("duals", 1115),  # an optimum of zero, which is the difference of large terms
+    ("bilinear", 1080),  # a ray whose start must meet products in equations
+]
 case = cache(oracles.case)
 
 
