@@ -11,6 +11,7 @@ from ndplang.version import VERSION
 
 if TYPE_CHECKING:
     from ndplang.answers.values import Values
+    from ndplang.api.comparison import Comparison
     from ndplang.api.model import Model, load, loads
     from ndplang.api.result import Result, Verdict
     from ndplang.formats.matrices import Matrices
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 __version__ = VERSION
 __all__ = [
+    "Comparison",
     "DataError",
     "LimitError",
     "Matrices",
@@ -35,6 +37,7 @@ __all__ = [
 
 # Loaded on first use, so that `ndp --help` does not wait for numpy.
 _HOMES = {
+    "Comparison": "api.comparison",
     "Model": "api.model",
     "load": "api.model",
     "loads": "api.model",

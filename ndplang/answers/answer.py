@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from ndplang.answers.compiled import Compiled
 from ndplang.answers.values import FORMAT, Values, values_as_json
-from ndplang.core.arrays import Floats, Ints
+from ndplang.core.arrays import NO_INTS, Floats, Ints
+from ndplang.core.labels import Label
 from ndplang.core.network import Paths
 
 
@@ -49,6 +50,47 @@ class WorstCase:
         return {**vars(self), "values": values_as_json(self.values)}
 
 
+@dataclass(frozen=True, kw_only=True)
+class Alternative:
+    """One of the best plans. `changes` are its integers that differ from the best plan's, each as its
+    name, its value there and its value here.
+    """
+
+    objective: float
+    changes: list[tuple[str, float, float]]
+    values: Mapping[str, float | Values] = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"objective": self.objective, "values": values_as_json(self.values)}
+
+
+@dataclass(frozen=True)
+class Project:
+    """One decision that is not zero. `without` and `alone` are objectives, and None if infeasible."""
+
+    name: str
+    index: tuple[Label, ...]
+    value: float
+    without: float | None
+    alone: float | None
+    cost: float | None
+    benefit: float | None
+    benefit_per_cost: float | None
+
+
+@dataclass(frozen=True)
+class Appraisal:
+    """`nothing` is the objective with every decision at zero. One that was cut short is not complete."""
+
+    nothing: float | None
+    projects: list[Project]
+    is_complete: bool
+
+    def to_dict(self) -> dict[str, Any]:
+        projects = [{**vars(project), "index": list(project.index)} for project in self.projects]
+        return {"nothing": self.nothing, "projects": projects, "complete": self.is_complete}
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Summary:
     """The part of an answer that users see as attributes."""
@@ -60,6 +102,8 @@ class Summary:
     values: Mapping[str, float | Values]
     message: str | None = None
     worst_case: WorstCase | None = None
+    alternatives: list[Alternative] | None = None
+    appraisal: Appraisal | None = None
 
     @property
     def gap(self) -> float | None:
@@ -77,17 +121,25 @@ class Answer(Summary):
     paths: Mapping[int, Callable[[], Paths]]  # by flow, where the solver has them at hand
     history: Sequence[tuple[float, float, float]]  # seconds, objective, bound
     check: dict[str, float] | None
+    fixed: Ints = field(default_factory=lambda: NO_INTS)  # the atoms whose values the user gave
+    in_every_alternative: list[str] = field(default_factory=list)  # integers that are never zero
+    notes: list[str] = field(default_factory=list)  # warnings about those values
 
     def to_dict(self) -> dict[str, Any]:
         """The content of `result.json`."""
         keys = ("status", "objective", "bound", "gap", "seconds", "message", "check")
+        plans = self.alternatives
         return {
             "format": FORMAT,
             **{key: getattr(self, key) for key in keys},
             "follower_gap": self.check and self.check["follower_gap"],
             **({"worst_case": self.worst_case.to_dict()} if self.worst_case else {}),
+            **({"appraisal": self.appraisal.to_dict()} if self.appraisal else {}),
+            **({"fixed": len(self.fixed)} if len(self.fixed) else {}),
             **self.model.provenance(),
+            "warnings": [*self.model.warnings, *self.notes],
             "values": values_as_json(self.values),
+            **({} if plans is None else {"alternatives": [plan.to_dict() for plan in plans]}),
         }
 
 

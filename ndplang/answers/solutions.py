@@ -18,10 +18,11 @@ from ndplang.answers.compiled import Compiled
 from ndplang.answers.values import FORMAT, Values
 from ndplang.core.arrays import Floats
 from ndplang.core.rewrite import rewritten
-from ndplang.errors import DataError, suggest
+from ndplang.errors import DataError, Source, suggest
 from ndplang.formats.mps_names import mps_names
 from ndplang.formats.solver_files import SolverFile, read_solver_file
 from ndplang.rewrites.conservation import CONSERVATION
+from ndplang.tables.reader import split_sheet
 
 _ADDED_BY_EXPORT = re.compile(
     r".*\.(dual|slack|tight)(~\w+)?|objective\.constant|\w+\[\d+\]\.added[.\w]*|.*~\w+\.\w{8}"
@@ -52,7 +53,7 @@ class Solution(ABC):
 
 
 @dataclass(kw_only=True)
-class _OurResult(Solution):
+class OurResult(Solution):
     objective: float | None
     elements: dict[Element, float | None]
 
@@ -142,11 +143,11 @@ class _OtherSolvers(Solution):
         return atoms
 
 
-def read_solution(path: Path) -> Solution:
-    source = files.decode(files.read_bytes(path), files.display(path), help="save it as UTF-8")
-    if not source.text.lstrip().startswith("{"):
-        file = read_solver_file(source)
-        return _OtherSolvers(source.name, is_rounded=file.is_rounded, file=file)
+def _source(path: Path) -> Source:
+    return files.decode(files.read_bytes(path), files.display(path), help="save it as UTF-8")
+
+
+def _our_result(source: Source) -> OurResult:
     try:
         return solution_of_result(json.loads(source.text), source.name)
     except (ValueError, RecursionError) as error:
@@ -156,7 +157,26 @@ def read_solution(path: Path) -> Solution:
         ) from None
 
 
-def solution_of_result(content: Any, name: str) -> Solution:
+def read_solution(path: Path) -> Solution:
+    if (source := _source(path)).text.lstrip().startswith("{"):
+        return _our_result(source)
+    file = read_solver_file(source)
+    return _OtherSolvers(source.name, is_rounded=file.is_rounded, file=file)
+
+
+def result_in(path: Path) -> Path:
+    """A folder stands for its `result.json`."""
+    return path / "result.json" if path.is_dir() else path
+
+
+def read_result(path: Path) -> OurResult | None:
+    """None for any other kind of file than a `result.json`."""
+    path = result_in(path)
+    start = files.read_bytes(split_sheet(path)[0]).lstrip(b"\xef\xbb\xbf \r\n\t")[:1]
+    return _our_result(_source(path)) if start == b"{" or path.suffix.lower() == ".json" else None
+
+
+def solution_of_result(content: Any, name: str) -> OurResult:
     try:
         if content.get("format", FORMAT) > FORMAT:
             raise DataError(f"{name} is from a newer ndplang", help="upgrade ndplang to read it")
@@ -169,7 +189,7 @@ def solution_of_result(content: Any, name: str) -> Solution:
         if not elements and content.get("objective") is None:
             raise DataError(f"{name} holds no solution: its status is {content.get('status')}")
         params, tables = dict(content.get("set") or {}), dict(content.get("data") or {})
-        return _OurResult(
+        return OurResult(
             name,
             params,
             tables,

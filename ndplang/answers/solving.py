@@ -3,28 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
+from ndplang.answers.alternatives import free_integers, with_alternatives
 from ndplang.answers.answer import Answer
+from ndplang.answers.appraisal import appraise
 from ndplang.answers.compiled import Compiled
-from ndplang.answers.duals import with_duals
-from ndplang.answers.journeys import with_readings
-from ndplang.answers.values import finite_or_none, named_values
-from ndplang.answers.verification import broken_rows
+from ndplang.answers.outcomes import answer_of, cut_short, saying
+from ndplang.answers.questions import NONE, Questions
+from ndplang.answers.values import finite_or_none
+from ndplang.answers.what_if import breaking, broken_by_the_response, given
 from ndplang.answers.worst_case import find_worst_case, tie_notice
-from ndplang.core import tolerances
-from ndplang.core.algebra import Algebra
 from ndplang.core.arrays import Floats
 from ndplang.core.clock import Clock
 from ndplang.core.program import LEADER, Program
 from ndplang.core.threads import core_count
-from ndplang.errors import NdpError
+from ndplang.errors import NdpError, counted
 from ndplang.solver import driver
+from ndplang.solver.alternatives import best_plans
 from ndplang.solver.diagnosis import explain
+from ndplang.solver.incumbent import Evaluation
+from ndplang.solver.ranking import Wanted
 
-_ROUNDING = "Rounding error keeps the gap open: tighten very wide bounds, and choose units near 1."
+_FOR_THE_APPRAISAL = 0.25  # of a time limit
 _GRACE = 1.0  # seconds for the test of ties, if the search has used up the time
 _LARGEST_TIE_TEST = 100_000  # columns of flows, past which that test waits to be asked for
 
@@ -41,20 +44,6 @@ def require_limits(gap: float, time_limit: float | None, abs_gap: float = 0.0) -
         raise NdpError(f"the time limit cannot be {time_limit}", help="give it in seconds")
 
 
-def _with_fresh_duals(algebra: Algebra, atoms: Floats) -> Floats:
-    """Where solving afresh fails, the search's own stand, and the rest are not known."""
-    with suppress(NdpError):
-        fresh = with_duals(algebra, atoms, tolerances.VERIFY)
-        if np.isfinite(algebra.levels[LEADER].objective.at(fresh)).all() and not broken_rows(
-            algebra, fresh
-        ):
-            return fresh
-    duals = np.concatenate([dual.atoms for dual in algebra.duals])
-    atoms = atoms.copy()
-    atoms[duals[algebra.columns[duals] < 0]] = np.nan
-    return algebra.with_terms(atoms)
-
-
 def _may_rest_on_a_tie(program: Program) -> bool:
     is_priced = program.row_duals is not None or (
         program.hessian is not None and (program.level[program.hessian.indices] == LEADER).any()
@@ -64,70 +53,97 @@ def _may_rest_on_a_tie(program: Program) -> bool:
     )
 
 
+def _search(
+    model: Compiled,
+    plan: Floats,
+    count: int | None,
+    gap: float,
+    abs_gap: float,
+    clock: Clock,
+    report: driver.Progress | None,
+) -> Answer:
+    is_given, program = ~np.isnan(plan), model.program
+    if is_given.any():
+        program, faults = given(model, plan)
+        if faults:
+            nothing = driver.Outcome("infeasible", Evaluation(program.sense * np.inf), None, [], {})
+            return replace(
+                answer_of(model, nothing, breaking(faults), gap, abs_gap),
+                alternatives=[] if count else None,
+            )
+    integers, ranked = free_integers(model, program), None
+    if count:
+        wanted = Wanted(np.sort(model.algebra.columns[integers]), count)
+        ranked = best_plans(program, wanted, gap, clock, report, abs_gap)
+    outcome = ranked.best if ranked else driver.solve(program, gap, clock, report, abs_gap)
+    is_whole = is_given.any() and is_given[model.algebra.decision_atoms].all()
+    message = (
+        broken_by_the_response(model, program, clock)
+        if is_whole and outcome.status == "infeasible"
+        else None
+    )
+    answer = answer_of(model, outcome, message or explain(program, outcome, clock), gap, abs_gap)
+    return with_alternatives(answer, ranked, integers, count, clock) if ranked and count else answer
+
+
 def solve_model(
     model: Compiled,
     gap: float,
     time_limit: float | None,
-    worst_case: bool,
-    progress: Callable[[float, float | None, float | None], None] | None,
+    progress: Callable[[float, float | None, float | None], None] | None = None,
     threads: int | None = None,
     abs_gap: float = 0.0,
+    questions: Questions = NONE,
+    announce: Callable[[str], None] = lambda stage: None,
 ) -> Answer:
+    """`announce` hears of each stage after the search."""
     require_limits(gap, time_limit, abs_gap)
+    questions.require_sense()
     if threads is not None and not (isinstance(threads, int) and threads >= 1):
         raise NdpError(f"there cannot be {threads} threads", help="give a whole number from 1 up")
+    algebra, plan, notes = model.algebra, np.full(model.algebra.atom_count, np.nan), list[str]()
+    if questions.plans or questions.fix:
+        from ndplang.answers.plans import read_plan  # most solves need no reader
+
+        plan, notes = read_plan(algebra, questions.plans, questions.fix)
     clock = Clock(time_limit, threads or core_count())
-    program, leader = model.program, model.algebra.levels[LEADER]
 
     def report(seconds: float, value: float, bound: float) -> None:
         if progress:
             progress(seconds, finite_or_none(value), finite_or_none(bound))
 
     with clock.catching_interrupts():
-        outcome = driver.solve(program, gap, clock, report if progress else None, abs_gap)
-        status, message, bound = (
-            outcome.status,
-            explain(program, outcome, clock),
-            outcome.found.bound,
-        )
-        atoms = None if outcome.point is None else model.lowered.back(outcome.point)
-        if atoms is not None and outcome.point is not None and model.algebra.has_readings:
-            atoms = with_readings(model.algebra, program, outcome.point, atoms)
-        if atoms is not None and model.algebra.duals:
-            atoms = _with_fresh_duals(model.algebra, atoms)
-        # The solver saw the terms' columns. The last word goes to the model's own formulas.
-        if (
-            atoms is not None
-            and model.algebra.terms
-            and (broken := broken_rows(model.algebra, atoms))
-        ):
-            status, message, atoms = "limit", f"{_ROUNDING} At the best point, {broken[0]}.", None
-        objective, worst = None, None
-        if atoms is not None:
-            objective = leader.sense * float(leader.objective.at(atoms)[0])
-            bound = min(bound, objective) if leader.sense > 0 else max(bound, objective)
-            allowed = max(gap, 2 * tolerances.SMALLEST_GAP) * max(1, abs(objective))
-            if status == "optimal" and abs(objective - bound) > max(allowed, abs_gap):
-                status, message = "limit", _ROUNDING
-            if worst_case:
-                worst = find_worst_case(model.algebra, atoms, gap, clock)
-            if _may_rest_on_a_tie(program) and not clock.interrupted:
-                notice = tie_notice(
-                    model.algebra, atoms, clock if clock.remaining > _GRACE else Clock(_GRACE)
-                )
-                message = " ".join(filter(None, [message, notice])) or None
-    return Answer(
-        status=status,
-        objective=finite_or_none(objective),
-        bound=finite_or_none(bound),
-        seconds=clock.elapsed,
-        values={} if atoms is None else named_values(model.algebra, atoms),
-        message=message,
-        worst_case=worst,
-        model=model,
-        atoms=atoms,
-        point=None if atoms is None else outcome.point,
-        paths=outcome.paths,
-        history=outcome.history,
-        check=outcome.found.check._asdict() if outcome.found.check and atoms is not None else None,
-    )
+        with clock.keeping_back(_FOR_THE_APPRAISAL * questions.appraise):
+            answer = _search(
+                model,
+                plan,
+                questions.alternatives,
+                gap,
+                abs_gap,
+                clock,
+                report if progress else None,
+            )
+        if (atoms := answer.atoms) is not None:
+            if questions.worst_case:
+                answer = replace(answer, worst_case=find_worst_case(algebra, atoms, gap, clock))
+            if questions.appraise:
+
+                def step(stage: str) -> None:
+                    announce(stage)
+                    if progress:
+                        progress(clock.elapsed, answer.objective, answer.bound)
+
+                appraisal = appraise(model, atoms, gap, clock, step)
+                answer = replace(answer, appraisal=appraisal)
+                if not appraisal.is_complete:
+                    done, every = len(appraisal.projects), len(algebra.chosen(atoms))
+                    answer = cut_short(
+                        answer,
+                        clock,
+                        f"The appraisal covers {done:,} of {counted(every, 'decision')}.",
+                    )
+            if _may_rest_on_a_tie(model.program) and not clock.interrupted:
+                spare = clock if clock.remaining > _GRACE else Clock(_GRACE)
+                answer = saying(answer, tie_notice(algebra, atoms, spare))
+    fixed = np.flatnonzero(~np.isnan(plan))
+    return replace(answer, seconds=clock.elapsed, fixed=fixed, notes=notes)

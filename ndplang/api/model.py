@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ from ndplang.answers.compiled import Compiled, compile_model
 from ndplang.answers.sources import locate
 
 if TYPE_CHECKING:
+    from ndplang.api.comparison import Comparison
     from ndplang.api.result import Result, Verdict
     from ndplang.formats.matrices import Matrices
 
@@ -72,6 +73,10 @@ class Model:
         worst_case: bool = False,
         progress: Callable[[float, float | None, float | None], None] | None = None,
         threads: int | None = None,
+        fix: Mapping[str, object] | None = None,
+        plan: PathLike | Result | Sequence[PathLike] | None = None,
+        alternatives: int | None = None,
+        appraise: bool = False,
     ) -> Result:
         """Solve to a relative `gap`, or until `time_limit` seconds pass or Ctrl-C is pressed.
 
@@ -79,13 +84,34 @@ class Model:
         `worst_case` also finds the leader's worst outcome among the followers' best responses.
         `progress` is called often with the seconds so far, the best objective and the bound.
         `threads` is how many cores to use, and by default all. With 1, the answer is repeatable.
-        """
-        from ndplang.answers.solving import solve_model
-        from ndplang.api.result import result_of
 
+        `plan` fixes the leader's variables to those of a result, a `result.json` or CSV files. `fix`
+        then fixes more, as in `{"lane": 0, "lane[103]": 1}`, where the later wins. `alternatives`
+        asks for that many best plans, and `appraise` for what each decision earns.
+        """
+        from ndplang.answers.questions import Questions
+        from ndplang.answers.solving import solve_model
+        from ndplang.api.result import Result, result_of
+
+        given = [] if plan is None else plan if isinstance(plan, list | tuple) else [plan]
+        plans = [each.to_dict() if isinstance(each, Result) else each for each in given]
+        questions = Questions(fix or {}, plans, alternatives, appraise, worst_case)
         return result_of(
-            solve_model(self._compiled, gap, time_limit, worst_case, progress, threads, abs_gap)
+            solve_model(self._compiled, gap, time_limit, progress, threads, abs_gap, questions)
         )
+
+    def compare(
+        self,
+        a: PathLike | Result,
+        b: PathLike | Result,
+        *,
+        time_limit: float | None = None,
+        progress: Callable[[float, float | None, float | None], None] | None = None,
+    ) -> Comparison:
+        """Two results side by side. A file's plan is solved afresh, on the settings that it records."""
+        from ndplang.api.comparison import compare
+
+        return compare(self._compiled, a, b, time_limit, progress)
 
     def matrices(self) -> Matrices:
         """A copy of the compiled arrays, helper columns and rows included."""

@@ -70,7 +70,12 @@ class Result(Summary):
         return notebook_view(self._answer)
 
     def __str__(self) -> str:
-        return result_summary(self._answer)
+        summary = result_summary(self._answer)
+        if not (self.alternatives or self.appraisal):
+            return summary
+        from ndplang.report.questions import with_answers_to_questions
+
+        return with_answers_to_questions(summary, self._answer)
 
     def __repr__(self) -> str:
         return f"<Result {self.status}, objective {self.objective}, gap {self.gap}>"

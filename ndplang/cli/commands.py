@@ -1,9 +1,11 @@
 """Each command is a few lines over the Python API."""
 
+from __future__ import annotations
+
 import sys
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -19,10 +21,14 @@ from ndplang.cli.options import (
     load_model,
     pairs,
     takes_a_model,
+    takes_questions,
     time_limit_option,
 )
 from ndplang.errors import NdpError
 from ndplang.files import display, require_writable
+
+if TYPE_CHECKING:
+    from ndplang.answers.questions import Questions
 
 REJECTED, BAD_INPUT = 1, 2
 EXIT_STATUS = {"optimal": 0, "infeasible": 3, "unbounded": 3, "limit": 4, "interrupted": 130}
@@ -30,10 +36,11 @@ EXIT_STATUS = {"optimal": 0, "infeasible": 3, "unbounded": 3, "limit": 4, "inter
 
 @click.command()
 @takes_a_model
+@takes_questions
 @gap_option
 @abs_gap_option
 @time_limit_option
-@click.option("--threads", type=click.IntRange(1), help="For traffic. [default: all cores]")
+@click.option("--threads", type=click.IntRange(1), help="Cores to use. [default: all]")
 @click.option(
     "--worst-case", is_flag=True, help="Also find the worst that the follower's ties allow."
 )
@@ -48,6 +55,7 @@ EXIT_STATUS = {"optimal": 0, "infeasible": 3, "unbounded": 3, "limit": 4, "inter
     "--report", type=PATH, metavar="FILE.html", help="Write a page with a map and tables."
 )
 def solve(
+    questions: Questions,
     gap: float,
     abs_gap: float,
     time_limit: float | None,
@@ -60,6 +68,8 @@ def solve(
     **source: Any,
 ) -> None:
     """Solve a model, and check the answer."""
+    from ndplang.answers.solving import solve_model
+    from ndplang.api.result import result_of
     from ndplang.report.folder import require_savable
     from ndplang.report.progress import live_progress
 
@@ -73,14 +83,13 @@ def solve(
     if report:
         require_writable(report, model.inputs)
     with live_progress() as progress:
-        result = ndplang.Model(model).solve(
-            gap=gap,
-            abs_gap=abs_gap,
-            time_limit=time_limit,
-            worst_case=worst_case,
-            progress=progress,
-            threads=threads,
+        questions = questions._replace(worst_case=worst_case)
+        announce = progress.announce if progress else lambda stage: None
+        answer = solve_model(
+            model, gap, time_limit, progress, threads, abs_gap, questions, announce
         )
+    echo_warnings(answer.notes)
+    result = result_of(answer)
     if as_json:
         echo_json(result.to_dict())
     else:
@@ -183,6 +192,35 @@ def verify(solution: Path, tolerance: float | None, as_json: bool, **source: Any
 
 
 @click.command()
+@takes_a_model
+@click.argument("a", type=PATH)
+@click.argument("b", type=PATH)
+@time_limit_option
+@json_option
+@click.option(
+    "--report", type=PATH, metavar="FILE.html", help="Write a page with a difference map."
+)
+def compare(
+    a: Path, b: Path, time_limit: float | None, as_json: bool, report: Path | None, **source: Any
+) -> None:
+    """Set two results side by side."""
+    from ndplang.api.comparison import compare_files
+    from ndplang.report.progress import live_progress
+
+    if report:
+        require_writable(report, [a, b])
+    with live_progress() as progress:
+        comparison = compare_files(a, b, time_limit, progress, **source)
+    echo_warnings(comparison.warnings)
+    if as_json:
+        echo_json(comparison.to_dict())
+    else:
+        click.echo(comparison)
+    if report:
+        comparison.report(report)
+
+
+@click.command()
 @click.argument("name", required=False)
 @click.argument("folder", required=False, type=PATH, metavar="[DIR]")
 def examples(name: str | None, folder: Path | None) -> None:
@@ -236,6 +274,7 @@ def roads(inventory: Path, out: Path, **options: Any) -> None:
 
 @click.command()
 @takes_a_model
+@takes_questions
 @click.option(
     "--over",
     multiple=True,
@@ -253,6 +292,7 @@ def roads(inventory: Path, out: Path, **options: Any) -> None:
 @click.option("--workers", type=click.IntRange(1), help="Local processes. [default: all cores]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 def sweep(
+    questions: Questions,
     over: dict[str, str],
     out: Path,
     gap: float,
@@ -265,8 +305,8 @@ def sweep(
     """Solve a grid of scenarios."""
     from ndplang.sweep.run import Sweep
 
-    plan = Sweep(source, over, out, gap, time_limit, abs_gap)
-    echo_warnings(plan.model.warnings)
+    plan = Sweep(source, over, out, gap, time_limit, abs_gap, questions)
+    echo_warnings([*plan.model.warnings, *plan.notes])
     missing = plan.results.count(None)
     with click.progressbar(
         plan.run(scheduler, workers),
@@ -297,4 +337,4 @@ def sweep(
     raise SystemExit(EXIT_STATUS["limit" if statuses["limit"] else "optimal"])
 
 
-ALL = [solve, compile_, check, verify, sweep, roads, examples]
+ALL = [solve, compile_, check, verify, compare, sweep, roads, examples]

@@ -27,6 +27,56 @@ def pairs(_: click.Context, option: click.Parameter, given: tuple[str, ...]) -> 
     return found
 
 
+def _fixes(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+    """In the order in which they apply. A label may hold an equals sign, and a value cannot."""
+    found: dict[str, str] = {}
+    for text in given:
+        target, equals, value = text.rpartition("=")
+        if not (target.strip() and equals and value.strip()):
+            raise click.BadParameter(f'write "NAME[LABEL]=VALUE" or NAME=VALUE; got "{text}"')
+        found.pop(target, None)
+        found[target] = value
+    return found
+
+
+def takes_questions(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives the command the argument `questions`."""
+
+    @functools.wraps(command)
+    def asking(
+        fix: dict[str, str],
+        plan: tuple[str, ...],
+        alternatives: int | None,
+        appraise: bool,
+        **rest: Any,
+    ) -> None:
+        from ndplang.answers.questions import Questions
+
+        command(questions=Questions(fix, plan, alternatives, appraise), **rest)
+
+    for decorate in (
+        click.option("--appraise", is_flag=True, help="Also find what each decision earns."),
+        click.option(
+            "--alternatives", type=click.IntRange(1), metavar="K", help="Find the K best plans."
+        ),
+        click.option(
+            "--plan",
+            multiple=True,
+            metavar="FILE",
+            help="Fix the decisions of a result.json or a CSV file.",
+        ),
+        click.option(
+            "--fix",
+            multiple=True,
+            callback=_fixes,
+            metavar="NAME=VALUE",
+            help='Fix a decision, such as "lane[3]=1", or all of one name.',
+        ),
+    ):
+        asking = decorate(asking)
+    return asking
+
+
 def takes_a_model(command: Callable[..., None]) -> Callable[..., None]:
     """Gives the command the arguments of `load_model`."""
     run = command

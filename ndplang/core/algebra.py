@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ndplang.core import tolerances
 from ndplang.core.affine import Affine
 from ndplang.core.arrays import NO_INTS, Floats, Ints, Mask, group_any
 from ndplang.core.formula import Formula
@@ -186,6 +187,33 @@ class Algebra:
     @property
     def has_readings(self) -> bool:
         return any(flow.trip_costs or flow.entropy for flow in self.flows)
+
+    @property
+    def decisions(self) -> list[Output]:
+        """The `var` statements that hold the leader's variables."""
+        return [
+            output
+            for output in self.outputs
+            if output.keyword == "var"
+            and isinstance(output.value, np.ndarray)
+            and (self.atom_levels[output.value] == LEADER).any()
+        ]
+
+    @property
+    def decision_atoms(self) -> Ints:
+        own = (o.value for o in self.decisions if isinstance(o.value, np.ndarray))
+        atoms = np.concatenate([NO_INTS, *own])
+        return np.asarray(atoms[self.atom_levels[atoms] == LEADER])
+
+    def chosen(self, values: Floats) -> list[tuple[Family, int, int]]:
+        """The leader's decisions that are not zero: each one's family, its place there, and its atom."""
+        found = []
+        for family, _, _, _, atoms in self.decisions:
+            assert isinstance(atoms, np.ndarray)
+            sizes = np.abs(values[atoms]) * (self.atom_levels[atoms] == LEADER)
+            places = np.flatnonzero(sizes > tolerances.REPORTED_NOISE * sizes.max())
+            found += [(family, k, int(atoms[k])) for k in places.tolist()]
+        return found
 
     @property
     def size(self) -> tuple[int, int]:

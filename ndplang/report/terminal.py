@@ -37,7 +37,7 @@ def _printable(text: str) -> str:
     return "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)
 
 
-def _paragraphs(*parts: str | None) -> str:
+def paragraphs(*parts: str | None) -> str:
     return _printable("\n\n".join(filter(None, parts)))
 
 
@@ -58,9 +58,13 @@ def result_summary(result: Answer) -> str:
         fields |= {"bound": number(result.bound), "gap": percent(result.gap)}
     if result.worst_case:
         fields["worst case"] = _worst_case(result.worst_case, result.objective)
+    if len(result.fixed):
+        fields["fixed"] = (
+            f"{len(result.fixed):,} of {counted(len(result.model.algebra.decision_atoms), 'decision')}"
+        )
     fields["seconds"] = f"{result.seconds:.2f}"
     values = [] if result.atoms is None else _values(result.model.algebra, result.atoms)
-    return _paragraphs(*_opening(result.model), _fields(fields), result.message, *values)
+    return paragraphs(*_opening(result.model), _fields(fields), result.message, *values)
 
 
 def _worst_case(worst: WorstCase, objective: float | None) -> str:
@@ -126,7 +130,7 @@ def verdict_summary(verdict: Judgement) -> str:
         )
     problems = "\n".join(f"- {problem}" for problem in verdict.problems[:_MOST_DECISIONS])
     values = _values(verdict.model.algebra, verdict.atoms)
-    return _paragraphs(*_opening(verdict.model), _fields(fields), problems, *values)
+    return paragraphs(*_opening(verdict.model), _fields(fields), problems, *values)
 
 
 def model_summary(model: Compiled, outline: Outline) -> str:
@@ -158,4 +162,4 @@ def model_summary(model: Compiled, outline: Outline) -> str:
             for stage, pairs, routes in reductions()
         }
         flows.append(f"Routes of {name}, after each reduction\n{_fields(stages)}")
-    return _paragraphs(model.origin.aux_notice, _fields(fields), _fields(plan), *obstacles, *flows)
+    return paragraphs(model.origin.aux_notice, _fields(fields), _fields(plan), *obstacles, *flows)

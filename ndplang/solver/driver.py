@@ -30,6 +30,7 @@ from ndplang.solver.method import Method
 from ndplang.solver.prices.method import PRICES
 from ndplang.solver.pricing.method import PRICING
 from ndplang.solver.projects.method import PROJECTS
+from ndplang.solver.ranking import Ranking, Wanted
 from ndplang.solver.refusals import require_solvable
 from ndplang.solver.single_level.method import SINGLE_LEVEL
 from ndplang.solver.smooth.method import SMOOTH_FOLLOWER, TRAFFIC_FOLLOWER
@@ -74,6 +75,9 @@ class Outcome(NamedTuple):
     history: list[tuple[float, float, float]]  # seconds, incumbent, bound
     paths: Mapping[int, Callable[[], Paths]]
     obstacle: str | None = None
+    ranked: list[Floats] | None = (
+        None  # the best plans, if they were wanted and the method lists them
+    )
 
     @property
     def point(self) -> Floats | None:
@@ -94,15 +98,16 @@ def solve(
     clock: Clock,
     progress: Progress | None = None,
     abs_gap: float = 0.0,
+    wanted: Wanted | None = None,
 ) -> Outcome:
-    search = _Search(program, gap, clock, abs_gap)
+    search = _Search(program, gap, clock, abs_gap, wanted)
     incumbent = search.incumbent
     unscaled = incumbent.in_users_terms
     if progress:
         clock.on_tick = lambda: progress(
             clock.elapsed,
-            unscaled(min(incumbent.value, incumbent.unchecked)),
-            unscaled(incumbent.bound),
+            unscaled(min(incumbent.best, incumbent.unchecked)),
+            unscaled(min(incumbent.bound, incumbent.best)),
         )
     status: Status = "limit"
     try:
@@ -115,7 +120,7 @@ def solve(
     finally:
         clock.on_tick = None
     if incumbent.closed:
-        status = "infeasible" if incumbent.point is None else "optimal"
+        status = "infeasible" if incumbent.best == np.inf else "optimal"
     elif clock.interrupted:
         status = "interrupted"
     history = [(at, unscaled(value), unscaled(bound)) for at, value, bound in incumbent.history]
@@ -127,17 +132,29 @@ def solve(
         history,
         incumbent.paths,
         incumbent.obstacle,
+        search.ranked(),
     )
 
 
 class _Search:
     """One method at work on its own rewriting of a program."""
 
-    def __init__(self, program: Program, gap: float, clock: Clock, abs_gap: float = 0.0) -> None:
+    def __init__(
+        self,
+        program: Program,
+        gap: float,
+        clock: Clock,
+        abs_gap: float = 0.0,
+        wanted: Wanted | None = None,
+    ) -> None:
         prepared, self.method = choose_method(program)
         own = rewritten(prepared.program, self.method.rewrites)
         self._own = own._replace(ways_back=prepared.ways_back + own.ways_back)
-        self.incumbent = Incumbent(self._own.program, gap, clock, abs_gap)
+        program, listing = self._own.program, self.method.plan_columns
+        if wanted and listing and np.array_equal(listing(program), wanted.columns):
+            self.incumbent: Incumbent = Ranking(program, gap, clock, abs_gap, wanted)
+        else:
+            self.incumbent = Incumbent(program, gap, clock, abs_gap)
 
     def run(self) -> None:
         program = self._own.program
@@ -153,6 +170,13 @@ class _Search:
     def found(self) -> Evaluation:
         found = self.incumbent.evaluation()
         return found if found.point is None else found._replace(point=self._own.back(found.point))
+
+    def ranked(self) -> list[Floats] | None:
+        if not isinstance(self.incumbent, Ranking):
+            return None
+        return [
+            self._own.back(e.point) for e in self.incumbent.evaluations() if e.point is not None
+        ]
 
     def _solve_part(self, program: Program) -> Evaluation:
         gap = min(self.incumbent.gap / 4, tolerances.PART_GAP)

@@ -82,6 +82,15 @@ class Incumbent:
         return max(0.999 * self.gap * size, self.abs_gap)
 
     @property
+    def best(self) -> float:
+        """The value to show."""
+        return self.value
+
+    def has_ranked(self, point: Floats) -> bool:
+        """Is its plan on a list of the best, so that the bound need not cover it?"""
+        return False
+
+    @property
     def closed(self) -> bool:
         return self.bound >= self.cutoff and self.is_exact
 
@@ -146,4 +155,4 @@ class Incumbent:
     def _note(self, *, always: bool) -> None:
         now = self.clock.elapsed
         if always or not self.history or now > 1.05 * self.history[-1][0]:
-            self.history.append((now, self.value, min(self.bound, self.value)))
+            self.history.append((now, self.best, min(self.bound, self.best)))

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
+from ndplang.core.arrays import Ints
 from ndplang.core.program import Program
 from ndplang.core.rewrite import Rewrite
 from ndplang.solver.incumbent import Evaluation, Incumbent
@@ -18,3 +19,4 @@ class Method(NamedTuple):
     rewrites: list[Rewrite]  # of the program, before the search
     search: Callable[[Incumbent, Solve], None]  # reports points and bounds to the incumbent
     takes_products: bool = False  # or else it is never offered a bilinear program
+    plan_columns: Callable[[Program], Ints] | None = None  # if it tries their values one by one

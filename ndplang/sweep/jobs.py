@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from ndplang import files
 from ndplang.answers.compiled import Compiled, compile_model
+from ndplang.answers.questions import NONE, Questions
 from ndplang.answers.solving import solve_model
 from ndplang.answers.sources import locate
 from ndplang.answers.values import FORMAT
@@ -33,6 +34,7 @@ class Study(NamedTuple):
     time_limit: float | None
     threads: int = 1  # of each worker
     abs_gap: float = 0.0
+    questions: Questions = NONE
 
     def compiled(self, settings: Mapping[str, str], aux: Path | None = None) -> Compiled:
         origin = locate(self.model, {**self.params, **settings}, self.tables, aux)
@@ -44,12 +46,21 @@ class Study(NamedTuple):
         facts = [digests, self.params, self.tables, self.piecewise, self.gap, self.time_limit]
         if self.abs_gap:  # folders from before the option existed must still match
             facts.append(self.abs_gap)
+        if (asked := self.questions) != NONE:
+            facts.append(
+                [[*asked.fix.items()], len(asked.plans), asked.alternatives, asked.appraise]
+            )
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
 
     def portable(self, flavour: type[PurePath] = PurePath) -> Study:
         """With paths spelt as in `contents`, which a worker on any system splits alike."""
         tables = {name: flavour(path).as_posix() for name, path in self.tables.items()}
-        return self._replace(model=flavour(self.model).as_posix(), tables=tables)
+        questions = self.questions._replace(
+            plans=[flavour(p).as_posix() for p in self.questions.plans]
+        )
+        return self._replace(
+            model=flavour(self.model).as_posix(), tables=tables, questions=questions
+        )
 
 
 class Solved(NamedTuple):
@@ -76,9 +87,15 @@ def solve_scenario(study: Study, settings: Mapping[str, str]) -> Solved:
     try:
         with files.through(study.contents, is_complete=True):
             model = study.compiled(settings)
-        result = solve_model(
-            model, study.gap, study.time_limit, False, None, study.threads, study.abs_gap
-        )
+            result = solve_model(
+                model,
+                study.gap,
+                study.time_limit,
+                None,
+                study.threads,
+                study.abs_gap,
+                study.questions,
+            )
     except NdpError as error:
         return failure(str(error))
     algebra, atoms = model.algebra, result.atoms

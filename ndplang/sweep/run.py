@@ -9,6 +9,9 @@ from typing import Any
 
 from ndplang import files
 from ndplang.answers.compiled import Compiled
+from ndplang.answers.plans import read_plan
+from ndplang.answers.questions import NONE, Questions
+from ndplang.answers.solutions import result_in
 from ndplang.answers.solving import require_limits
 from ndplang.answers.sources import locate
 from ndplang.errors import NdpError
@@ -32,6 +35,7 @@ class Sweep:
         gap: float,
         time_limit: float | None,
         abs_gap: float = 0.0,
+        questions: Questions = NONE,
     ) -> None:
         if twice := over.keys() & source["params"].keys():
             raise NdpError(
@@ -49,9 +53,14 @@ class Sweep:
             gap,
             time_limit,
             abs_gap=abs_gap,
+            questions=questions._replace(
+                plans=[str(result_in(Path(plan))) for plan in questions.plans]
+            ),
         )
         with files.through(contents):
             self.model = self._any_model(source["aux"])
+            self.notes = read_plan(self.model.algebra, self.study.questions.plans, questions.fix)[1]
+        questions.require_sense()
         require_limits(gap, time_limit, abs_gap)
         for name in ("sweep.csv", "sweep.html"):
             files.require_writable(folder / name, self.model.inputs)

@@ -19,7 +19,8 @@ def _accepts(program: Program) -> bool:
     deciding = deciding_columns(program, levels)
     steps = (program.upper - program.lower)[deciding]
     return bool(
-        program.integer[deciding].all()
+        len(deciding)
+        and program.integer[deciding].all()
         and steps.max(initial=0) <= _MOST_STEPS
         and (
             not len(other_choices(program, levels))
@@ -43,4 +44,5 @@ PROJECTS = Method(
     _accepts,
     [SCALING],
     _search,
+    plan_columns=lambda program: deciding_columns(program, program.traffic_levels),
 )

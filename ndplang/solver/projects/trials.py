@@ -59,6 +59,8 @@ class Trials:
                 found = self._responder.evaluate(self._designs.point(table[k]))
                 values[k] = found if found > -np.inf else np.inf
                 bounds[k] = max(bounds[k], found)
+            if incumbent.has_ranked(self._designs.point(table[k])):
+                bounds[k] = np.inf
         self.floor = min(self.floor, float(bounds.min()))
         self.count += len(table)
         incumbent.nodes += len(table)
