@@ -10,7 +10,7 @@ from ndplang.core.program import Program
 from ndplang.core.threads import core_count
 from ndplang.errors import UnsupportedError
 from ndplang.rewrites import chain
-from ndplang.rewrites.fixed_leader import followers_alone, own_objective
+from ndplang.rewrites.fixed_leader import against_rounding, followers_alone, own_objective
 from ndplang.solver import driver
 
 
@@ -42,5 +42,9 @@ def minimum(
 def best_response(
     algebra: Algebra, atoms: Floats, level: int, *, is_read: bool, frozen: Ints = NO_INTS
 ) -> Optimum | None:
-    single = followers_alone(algebra, atoms, [level], own_objective(algebra, level), frozen)
-    return minimum(single, is_read=is_read)
+    objective = own_objective(algebra, level)
+    found = minimum(followers_alone(algebra, atoms, [level], objective, frozen), is_read=is_read)
+    if found is None and len((nudge := against_rounding(algebra, level, atoms)).columns):
+        single = followers_alone(algebra, atoms, [level], objective + nudge, frozen)
+        return minimum(single, is_read=is_read)
+    return found

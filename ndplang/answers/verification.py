@@ -22,6 +22,7 @@ from ndplang.core.arrays import Floats, group_max
 from ndplang.core.names import Family
 from ndplang.core.network import Network
 from ndplang.core.program import LEADER
+from ndplang.core.terms import Product
 from ndplang.core.tolerance_scale import ToleranceScale, excess
 from ndplang.errors import NdpError
 from ndplang.lp.scaling import equilibrate
@@ -201,7 +202,7 @@ class _Judge:
                 continue
             weights = own.matrix(len(best)).toarray()[0]
             given = np.where(np.isfinite(self.atoms), self.atoms, best)
-            if self.scale.gain(weights, given, best, self.sizes) > self.tolerance:
+            if self.scale.gain(weights, given, best, self._own_sizes(level)) > self.tolerance:
                 here, there = (sense * objective.at(point)[0] for point in (self.atoms, best))
                 yield (
                     f'the follower "{name}" is not at a best response: its objective is '
@@ -210,6 +211,20 @@ class _Judge:
             else:
                 for fault in islice(self._misplaced(level, optimum), 1):
                     yield f'the follower "{name}" is not at a best response: {fault}'
+
+    def _own_sizes(self, level: int) -> Floats:
+        """The part of a product that a follower cannot change must not excuse what it can."""
+        sizes, is_own = self.sizes.copy(), self.algebra.atom_levels == level
+        for term in self.algebra.terms:
+            if isinstance(term, Product):
+                factors = abs(term.arguments.matrix(len(sizes)))
+                own = factors @ (sizes * is_own)
+                whole = factors @ sizes + np.abs(term.arguments.constant)
+                moving = own[::2] * whole[1::2] + whole[::2] * own[1::2]
+                sizes[term.atoms] = np.where(
+                    moving > 0, np.minimum(moving, sizes[term.atoms]), sizes[term.atoms]
+                )
+        return sizes
 
     def _misplaced(self, level: int, optimum: Optimum) -> Iterator[str]:
         """Near its optimum a smooth cost hardly changes, so its argument is compared too."""

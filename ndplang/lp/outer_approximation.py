@@ -104,8 +104,10 @@ class OuterApproximation(Lp):
     def _ratios(self, which: Ints, x: Floats, c: Floats) -> tuple[Floats, np.ndarray]:
         """Where to touch some curves, and whether that is held back to a gentler slope."""
         limits = self.curves.ratio_at_steepness(self._slopes)[which]
-        with np.errstate(divide="ignore", over="ignore"):
+        with np.errstate(all="ignore"):
             ratios = x[which] / np.maximum(c[which], 0.0)
+        # A ray may move neither argument. The flat tangent then keeps its column from falling.
+        ratios = np.where(np.isnan(ratios), self.curves.power[which] == 0, ratios)
         # The divergence is steep at zero instead, so it is approached from a share that shrinks.
         least = np.where(self.curves.power > 0, 0.0, _FIRST_SLOPE / self._slopes / _GROWTH)[which]
         return np.clip(ratios, least, limits), (ratios > limits) | (ratios < least)

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csr_array
 
+from ndplang.core import tolerances
 from ndplang.core.affine import Affine
 from ndplang.core.algebra import Algebra, Level
 from ndplang.core.arrays import (
@@ -63,6 +64,31 @@ def quadratic_part(algebra: Algebra, level: int, atoms: Floats) -> tuple[Affine,
     hessian.eliminate_zeros()
     hessian = hessian[np.flatnonzero(np.diff(hessian.indptr))]
     return _affine(csr_array(costs[None])), _affine(hessian)
+
+
+def against_rounding(algebra: Algebra, level: int, atoms: Floats) -> Affine:
+    """Tiny costs to add to a follower's objective, within the error of the rates that the leader moves.
+
+    The best subsidy often makes a cycle exactly free, and its last digit must not pay for endless laps.
+    So each endless direction gets dearer by that error, and a free variable loses a rate within it.
+    """
+    count, is_own = algebra.atom_count, algebra.atom_levels == level
+    costs = own_objective(algebra, level).matrix(count).toarray()[0]
+    lower, upper = algebra.evident_range(Affine.of_columns(np.arange(count)))
+    sizes = np.maximum(
+        np.abs(np.nan_to_num(atoms, posinf=0.0)), np.minimum(1.0, np.maximum(-lower, upper))
+    )
+    errors = np.zeros(count)
+    for term in algebra.terms:
+        if isinstance(term, Product):
+            factors, paid = abs(term.arguments.matrix(count)), np.abs(costs[term.atoms])
+            given = factors @ (sizes * ~is_own)
+            errors += (paid * given[1::2]) @ factors[::2] + (paid * given[::2]) @ factors[1::2]
+    errors *= tolerances.LP * is_own
+    rates = quadratic_part(algebra, level, atoms)[0].matrix(count).toarray()[0]
+    ways = np.isfinite(lower) * 1.0 - np.isfinite(upper)
+    is_noise = (ways == 0) & (np.abs(rates) <= errors)
+    return _affine(csr_array(np.where(is_noise, -rates, ways * errors)[None]))
 
 
 def _affine(matrix: Matrix) -> Affine:

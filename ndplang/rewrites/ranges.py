@@ -105,6 +105,11 @@ class Ranges:
                 "write `let cost = trip_cost(...)`, use `cost` here, and add a constraint that is "
                 "sure to hold, such as `0 <= cost <= 100`"
             )
+        if any(atom in dual.atoms for dual in self._algebra.duals):
+            name = f"dual({name.removesuffix('.dual')})"
+            hint = (
+                f"add a constraint to `upper` that is sure to hold, such as `-100 <= {name} <= 100`"
+            )
         raise ModelError(
             f"this use is not convex, so it takes binaries, and they need {word} bound on {name}",
             term.family.span,

@@ -8,11 +8,15 @@ keeps that revenue is unbounded, if it has any feasible decision and none of its
 from __future__ import annotations
 
 import numpy as np
+from scipy.sparse import csr_array
 
+from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, Mask, group_any, group_min
 from ndplang.core.intervals import activity_range
 from ndplang.core.program import LEADER, Program
 from ndplang.errors import listed
+from ndplang.lp.extremes import extreme_values
+from ndplang.rewrites.conservation import with_conservation_rows
 
 
 def _captive_trips(program: Program, is_tolled: Mask) -> list[str]:
@@ -86,4 +90,15 @@ def endless_revenue(program: Program) -> Floats | None:
         or (program.rows_holding(is_seen) & (program.row_level == LEADER)).any()
     ):
         return None
-    return ray * 1.0 if _captive_trips(program, rates < 0) else None
+    is_tolled = rates < 0
+    is_sure = _captive_trips(program, is_tolled) or _rows_force_a_toll(program, is_tolled)
+    return ray * 1.0 if is_sure else None
+
+
+def _rows_force_a_toll(program: Program, is_tolled: Mask) -> bool:
+    """As where the free roads have a capacity, and not every trip fits."""
+    if not (is_tolled.any() and (program.row_level != LEADER).any()):
+        return False
+    ideal = with_conservation_rows(program)
+    paying = np.pad(is_tolled * 1.0, (0, ideal.width - program.width))
+    return bool(extreme_values(ideal, csr_array(paying[None]))[0][0] > tolerances.SIGNIFICANT)

@@ -46,7 +46,8 @@ def explain(program: Program, outcome: driver.Outcome, clock: Clock) -> str | No
     if outcome.status == "interrupted":
         return f"Interrupted. {found}"
     if not clock.remaining:
-        return f"The time limit was reached. {found}"
+        why = f"{outcome.obstacle} " if outcome.obstacle and np.isinf(outcome.found.bound) else ""
+        return f"The time limit was reached. {why}{found}"
     if outcome.obstacle:
         return f"{outcome.obstacle} {found}"
     if not outcome.found.is_exact:

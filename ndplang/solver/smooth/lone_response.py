@@ -13,6 +13,8 @@ from ndplang.core.arrays import Floats
 from ndplang.core.clock import Clock
 from ndplang.core.program import Program
 from ndplang.lp.convex import ConvexLevel
+from ndplang.lp.milp import Milp
+from ndplang.solver.check import Follower
 
 if TYPE_CHECKING:
     from ndplang.solver.wardrop.level import TrafficLevel
@@ -31,6 +33,23 @@ def _solved(follower: ConvexLevel, clock: Clock, design: Floats) -> Floats | Non
 def by_convex_solves(program: Program, level: int, clock: Clock) -> Respond:
     follower = ConvexLevel(program, level)
     return partial(_solved, follower, clock) if follower.can_be_polished else lambda design: None
+
+
+def by_integer_solves(program: Program, level: int, clock: Clock) -> Respond:
+    return partial(_whole_response, program, Follower(program, level), clock)
+
+
+def _whole_response(
+    program: Program, follower: Follower, clock: Clock, design: Floats
+) -> Floats | None:
+    own = follower.columns
+    best = Milp(follower.problem(design), program.rates_at(design)[own], clock)
+    best.solve()
+    if best.point is None:
+        return None
+    point = design.copy()
+    point[own] = best.point
+    return point
 
 
 def by_the_engine(level: TrafficLevel, ideal: Program, number: int, clock: Clock) -> Respond:

@@ -30,7 +30,7 @@ from ndplang.solver.incumbent import Unbounded
 from ndplang.solver.responder import Responder
 from ndplang.solver.smooth.box_relaxation import BoxRelaxation
 from ndplang.solver.smooth.local_search import search_locally
-from ndplang.solver.smooth.lone_response import by_convex_solves, by_the_engine
+from ndplang.solver.smooth.lone_response import by_convex_solves, by_integer_solves, by_the_engine
 from ndplang.solver.smooth.optimality import Conditions, has_conditions
 from ndplang.solver.smooth.patience import Patience
 from ndplang.solver.smooth.splits import Splits
@@ -69,6 +69,12 @@ def _relaxation(
         if is_known := has_conditions(ideal, level):
             conditions.append(Conditions(lifted, level, paid))
             lifted = conditions[-1].program
+        elif ideal.row_duals is not None and (ideal.row_duals[ideal.row_level == level] >= 0).any():
+            incumbent.obstacle = (
+                f'The duals of the follower "{ideal.level_names[level]}" cannot be bounded over a '
+                "range of decisions, since it is large, chooses by logit, or has a curve in a "
+                "constraint. Make the leader's variables integer, or only report the duals."
+            )
         if level in responder.program.curved_followers:
             respond = (
                 by_the_engine(engines[level], ideal, level, clock)
@@ -76,6 +82,10 @@ def _relaxation(
                 else by_convex_solves(ideal, level, clock)
             )
             cuts.append(ValueCuts(ideal, level, respond, paid, stand_alone=not is_known))
+        elif paid.nnz and level in ideal.integer_followers:
+            # Tolls rule out the cuts from corners, and those from responses need no convexity.
+            respond = by_integer_solves(ideal, level, clock)
+            cuts.append(ValueCuts(ideal, level, respond, paid, stand_alone=True))
     lp = BoxRelaxation(lifted, conditions, cuts, table.products, clock, incumbent.precision)
     return lp, weights
 
