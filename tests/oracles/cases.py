@@ -25,6 +25,7 @@ class Case:
     features: set
     redraws: list  # why each earlier draw was dropped
     reported: list  # (design, {a let's name: (its value or None, its size)})
+    plans: tuple = ()  # the objective of each feasible plan, if they were all tried
 
 
 def reported_values(truth, writer):

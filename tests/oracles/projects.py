@@ -135,7 +135,7 @@ def draw(random, badly_scaled):
 
     arcs = [(k, link.tail, link.head) for k, link in enumerate(links)]
     arcs += [(k, head, tail) for k, tail, head in arcs] * two_way
-    routes, best = [all_paths(arcs, *pair, barred) for pair in pairs], None
+    routes, best, values = [all_paths(arcs, *pair, barred) for pair in pairs], None, []
     for steps in itertools.product(*(range(links[k].steps + 1) for k in sites)):
         y = dict(zip(sites, steps, strict=True))
         spent = sum(prices[k] * y[k] for k in sites)
@@ -160,6 +160,7 @@ def draw(random, badly_scaled):
         if aim == "busiest link":
             terms = [max(flows[0][k] * links[k].time for k in range(len(links)))]
         value = sign * sum(terms) + charge * spent
+        values.append(value)
         if best is None or value < best[0]:
             best = value, sum(map(abs, terms)) + charge * spent
 
@@ -204,7 +205,17 @@ def draw(random, badly_scaled):
     features = {aim, status, *(links[k].kind for k in sites), *filter(flags.get, flags)}
     value, size = best or (math.nan, 1.0)
     optimum = None if best is None else sign * money * value
-    return Case(text, status, optimum, money * size, sign < 0, features, [], [])
+    return Case(
+        text,
+        status,
+        optimum,
+        money * size,
+        sign < 0,
+        features,
+        [],
+        [],
+        tuple(sign * money * v for v in sorted(values)),
+    )
 
 
 def chosen(links, end):

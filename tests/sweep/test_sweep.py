@@ -128,6 +128,8 @@ def test_a_cluster_with_no_shared_disk_survives_the_loss_of_a_worker(ndp):
             "mine/tunisia.ndp",
             "--over",
             "budget=3000:8000:250",
+            "--fix",
+            "added[112]=0",
             "--scheduler",
             cluster.scheduler_address,
         ) as process:
