@@ -17,15 +17,16 @@ from ndplang import files
 from ndplang.answers.compiled import Compiled
 from ndplang.answers.values import FORMAT, Values
 from ndplang.core.arrays import Floats
+from ndplang.core.program import Program
 from ndplang.core.rewrite import rewritten
 from ndplang.errors import DataError, Source, suggest
-from ndplang.formats.mps_names import mps_names
 from ndplang.formats.solver_files import SolverFile, read_solver_file
+from ndplang.formats.spelling import LP, MPS, Spelling, spelled
 from ndplang.rewrites.conservation import CONSERVATION
 from ndplang.tables.reader import split_sheet
 
 _ADDED_BY_EXPORT = re.compile(
-    r".*\.(dual|slack|tight)(~\w+)?|objective\.constant|\w+\[\d+\]\.added[.\w]*|.*~\w+\.\w{8}"
+    r".*\.(dual|slack|tight)(~\w+)?|objective\.constant|\w+[\[(]\d+[\])]\.added[.\w]*|.*~\w+\.\w{8}"
 )
 _RANGE_PREFIXES = ("MPS_Rg", "Rg")  # of the column that Gurobi or CPLEX adds for a ranged row
 _SAME_MODEL = "is it for this model, with the same --set and --data?"
@@ -108,10 +109,19 @@ def _spelled(element: Element) -> str:
 class _OtherSolvers(Solution):
     file: SolverFile
 
+    def _spelling(self, program: Program) -> tuple[Spelling, list[str]]:
+        """That of MPS, unless that of LP files explains more of the names."""
+        given = self.file.columns.keys()
+        as_mps = [word.decode() for word in spelled(program.names, MPS)]
+        if self.file.is_by_position or not (unknown := given - set(as_mps)):
+            return MPS, as_mps
+        as_lp = [word.decode() for word in spelled(program.names, LP)]
+        return (LP, as_lp) if len(given - set(as_lp)) < len(unknown) else (MPS, as_mps)
+
     def atom_values(self, model: Compiled) -> Floats:
         source, columns, omits_zeros, _, is_by_position = self.file
         program = rewritten(model.program, [CONSERVATION]).program
-        names = [word.decode() for word in mps_names(program.names)]
+        spelling, names = self._spelling(program)
         if is_by_position:  # every form starts with the model's own columns
             if len(columns) < len(names):
                 message = (
@@ -120,7 +130,7 @@ class _OtherSolvers(Solution):
                 raise DataError(message, help=_SAME_MODEL)
             columns = dict(zip(names, columns.values(), strict=False))
         unknown = [n for n in columns.keys() - set(names) if not _ADDED_BY_EXPORT.fullmatch(n)]
-        rows = [word.decode() for word in mps_names(program.row_names)] if unknown else []
+        rows = [word.decode() for word in spelled(program.row_names, spelling)] if unknown else []
         ranges = {prefix + row for row in rows for prefix in _RANGE_PREFIXES}
         for name in sorted(unknown, key=lambda name: columns[name][1]):
             if name not in ranges:

@@ -15,7 +15,7 @@ from ndplang.bundle import bundled_models, opening_comment
 from ndplang.compiler.settings import read_setting
 from ndplang.core.algebra import Algebra
 from ndplang.errors import ModelError, suggest
-from ndplang.formats.aux_files import find_aux
+from ndplang.formats.aux_files import LP_ENDINGS, find_aux
 
 _MPS_ENDINGS = (".mps", ".mps.gz")
 
@@ -79,6 +79,11 @@ def locate(
             message = f'there is no file or bundled model called "{model}"'
             raise ModelError(message, help=suggest(path.name, known, "models"))
         path = models[path.name]
+    if path.name.lower().endswith(LP_ENDINGS):
+        raise ModelError(
+            f"{files.display(path)} is in the LP format, which ndplang writes but does not read",
+            help="give the .ndp model that it came from, or an MPS file",
+        )
     params, tables = ({_name(key): given[key] for key in given} for given in (params, tables))
     stem = Path(path.name.removesuffix(".gz")).stem
     origin = Origin(stem, path, None if aux is None else Path(aux), params, tables)

@@ -114,19 +114,24 @@ def solve(
 @click.command("compile")
 @takes_a_model
 @click.option(
-    "-o", "--output", type=PATH, required=True, metavar="FILE.mps", help="The file to write."
+    "-o",
+    "--output",
+    type=PATH,
+    required=True,
+    metavar="FILE",
+    help="The .mps or .lp file to write.",
 )
 @click.option(
     "--form",
     type=click.Choice(["bilevel", "sos1", "milp"]),
     default="bilevel",
     show_default=True,
-    help="MPS with AUX; one level with SOS1 sets; or one level with binaries.",
+    help="Two levels, with AUX; one level with SOS1 sets; or one level with binaries.",
 )
 @click.option("--big-m", type=float, help="For the milp form, where no bound can be proven.")
 @click.option("--pieces", default=32, show_default=True, help="Tangents for each smooth curve.")
 def compile_(output: Path, form: str, big_m: float | None, pieces: int, **source: Any) -> None:
-    """Write MPS files for other solvers."""
+    """Write MPS or LP files for other solvers."""
     from ndplang.core.rewrite import rewritten
     from ndplang.formats.matrices import LINEAR_PRODUCTS
     from ndplang.rewrites.tangents import approximation_notice

@@ -9,9 +9,11 @@ from pathlib import Path
 from ndplang import files
 from ndplang.errors import DataError, listed
 
+LP_ENDINGS = (".lp", ".lp.gz")
 _ENDINGS = (".aux", ".aux.gz", ".txt", ".txt.gz")
 _OPENING = re.compile(r"\s*(@[A-Z]+|(N|M|LC|LR|LO|OS|IC|IB)\s+-?\d+)\s", re.IGNORECASE)
 _MPS_LINE = re.compile(r"^\s*@MPS\s+(\S.*)", re.MULTILINE)
+_LP_LINE = re.compile(r"^\s*@LP\s+(\S.*)", re.MULTILINE)
 _KEYWORD = re.compile(r"@|(^|\s)(N|M|LC|LR|LO|OS|IC|IB)\s|[\r\n]|^\s")
 
 
@@ -53,6 +55,15 @@ def _aux_files(mps: Path) -> list[Path]:
 def _has_own(aux: Path) -> bool:
     """A pair that was copied under a new name still holds the old one."""
     return any(aux.with_name(_stem(aux.name) + end).is_file() for end in (".mps", ".mps.gz"))
+
+
+def other_format_using(aux: Path, *, is_lp: bool) -> Path | None:
+    """The MPS file that would lose its follower if an LP file took this AUX file, or the reverse."""
+    text = _text(aux) if aux.is_file() else ""
+    if not text or bool(_LP_LINE.search(text)) == is_lp:
+        return None
+    endings = (".mps", ".mps.gz") if is_lp else LP_ENDINGS
+    return next(filter(Path.is_file, (aux.with_name(aux.stem + end) for end in endings)), None)
 
 
 def find_aux(mps: Path) -> Path | None:

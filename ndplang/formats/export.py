@@ -11,10 +11,11 @@ from ndplang.core.rewrite import Rewrite, appending, rewritten
 from ndplang.duality.single_level import kkt_reformulation
 from ndplang.errors import NdpError, suggest
 from ndplang.files import Outputs, display, require_writable
-from ndplang.formats.aux_files import name_in_aux
+from ndplang.formats.aux_files import LP_ENDINGS, name_in_aux, other_format_using
+from ndplang.formats.lp_writer import LpWriter
 from ndplang.formats.matrices import LINEAR_PRODUCTS, require_stated
 from ndplang.formats.mps_writer import MpsWriter
-from ndplang.formats.portable import PORTABLE
+from ndplang.formats.portable import portable
 from ndplang.rewrites.conservation import CONSERVATION, require_room
 from ndplang.rewrites.tangents import tangents
 
@@ -43,14 +44,21 @@ def export(
         )
     require_writable(path, inputs)
     packed = path.name.lower().endswith(".gz")
+    is_lp = path.name.lower().endswith(LP_ENDINGS)
     aux = (path.with_suffix("") if packed else path).with_suffix(".aux")
     has_aux = program.is_bilevel and form == "bilevel"
     if aux == path:
-        raise NdpError(f"{display(path)} is a name for an AUX file", help="end it with .mps")
+        raise NdpError(f"{display(path)} is a name for an AUX file", help="end it with .mps or .lp")
     if not has_aux and aux.exists():
         raise NdpError(
             f"{display(aux)} would be read along with this file, which has no follower",
             help="choose another name, or delete the AUX file",
+        )
+
+    if has_aux and (other := other_format_using(aux, is_lp=is_lp)):
+        raise NdpError(
+            f"{display(aux)} belongs to {display(other)}, whose names are spelt another way",
+            help="choose another name, or delete those two files",
         )
 
     require_room(program)
@@ -63,12 +71,12 @@ def export(
         tangents(pieces),
         _linear_form(form, big_m),
         kkt_reformulation(form, big_m),
-        PORTABLE,
+        portable(has_ranges=not is_lp),
     ]
     program = rewritten(program, chain).program
-    writer = MpsWriter(program, title)
+    writer = (LpWriter if is_lp else MpsWriter)(program, title)
     with Outputs(inputs) as outputs:
-        text = writer.mps([*description.splitlines(), *program.remarks], program.sos1)
+        text = writer.model([*description.splitlines(), *program.remarks])
         outputs.write(path, _gzipped(text) if packed else text)
         if has_aux:
             outputs.write(aux, writer.aux(name_in_aux(path.name)))

@@ -1,4 +1,4 @@
-"""Restate what MPS readers would take in different ways."""
+"""Restate what readers of MPS or LP files would take in different ways."""
 
 from dataclasses import replace
 
@@ -10,14 +10,15 @@ from ndplang.core.program import LEADER, Program
 from ndplang.core.rewrite import Rewrite, appending
 
 
-def _portable(program: Program) -> Program:
+def _portable(program: Program, has_ranges: bool) -> Program:
     """The same problem, with no free row, no crossed bounds and no constant in the objective."""
     free = np.isinf(program.row_lower) & np.isinf(program.row_upper)
     if free.any():
         program = program.with_rows(np.flatnonzero(~free))
 
     # A range cannot be empty, and readers refuse crossed bounds: a row of its own says the same.
-    if len(rows := np.flatnonzero(program.row_lower > program.row_upper)):
+    sizes = program.row_upper - program.row_lower
+    if len(rows := np.flatnonzero(sizes < 0 if has_ranges else np.isfinite(sizes) & (sizes != 0))):
         names, upper = program.row_names.take(rows).tagged("upper"), program.row_upper[rows]
         program = program.plus_rows(
             program.matrix[rows], -np.inf, upper, names, program.row_level[rows]
@@ -38,4 +39,7 @@ def _portable(program: Program) -> Program:
     return program
 
 
-PORTABLE = Rewrite("a portable dialect", lambda program: True, appending(_portable))
+def portable(*, has_ranges: bool) -> Rewrite:
+    """For a format that has rows with two limits, or for one that has none."""
+    change = appending(lambda program: _portable(program, has_ranges))
+    return Rewrite("a portable dialect", lambda program: True, change)

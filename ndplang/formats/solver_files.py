@@ -28,7 +28,7 @@ _NO_SOLUTION = re.compile(
 
 class SolverFile(NamedTuple):
     source: Source
-    columns: dict[str, tuple[float, int]]  # value and line, by MPS name
+    columns: dict[str, tuple[float, int]]  # value and line, by name
     omits_zeros: bool
     is_rounded: bool = False  # to six digits
     is_by_position: bool = False  # its columns are numbered, and have no names

@@ -7,6 +7,7 @@ import ndplang
 from tests.support import solvers
 
 LONG = "é" * 200
+LP_WORDS = "end End st free bounds bin gen general integers sos S1 semi Min e e1 E2x inflow nan infinity such that".split()
 CASES = {
     "range": ("var x maximize x subject to r: -30 <= x <= 60", 60),
     "constant": ("var x <= 2 maximize 3 * x + 2", 8),
@@ -35,6 +36,20 @@ CASES = {
         "subject to objective: name >= 2 subject to BOUNDS: RHS >= 3 subject to ENDATA: 1 <= RANGES <= 5",
         12,
     ),
+    "words of the LP format": (
+        "".join(f"var {name} integer, >= 1 " for name in LP_WORDS)
+        + f"minimize {' + '.join(LP_WORDS)} "
+        + "".join(f"subject to {name}_: {name} >= 2 " for name in LP_WORDS)
+        + "subject to BOUND: end >= 3 subject to Subject: st >= 3 subject to info: e >= 3",
+        2 * len(LP_WORDS) + 3,
+    ),
+    "signs in labels": (
+        r'set s = {-1, 1.5, "a+b", "a:b", "<=", "x;y", "(", "a\\b", "2^3*4/5", "Béja"} '
+        "var inflow[i in s] >= 1 minimize sum(inflow[i] for i in s) "
+        "subject to r[i in s]: 2 <= inflow[i] <= 3",
+        20,
+    ),
+    "small and large numbers": ("var x minimize 1e7 * x subject to r: 1e-6 * x >= 1e-5", 1e8),
     "unused parts": (
         "var x >= 1 var idle minimize x subject to free: x <= inf subject to empty: 0 <= 1",
         1,
@@ -47,10 +62,11 @@ CASES = {
 
 @pytest.mark.parametrize("solver", solvers.ALL)
 @pytest.mark.parametrize("case", CASES)
-def test_every_solver_reads_the_same_model(load, solver, case):
+@pytest.mark.parametrize("file", ["case.mps", "case.lp"])
+def test_every_solver_reads_the_same_model(load, solver, case, file):
     body, value = CASES[case]
     model = load(f"upper {{ {body} }}")
-    (path,) = model.write("case.mps")
+    (path,) = model.write(file)
     assert model.solve().objective == pytest.approx(value)
     assert solver(path) == pytest.approx(-value if "maximize" in body else value)
 

@@ -46,7 +46,7 @@ def scip(path, solution=None):
 
 def cbc(path, solution="cbc.sol", options=()):
     log = run("cbc", "coinor-cbc", path, *options, "solve", "solution", solution)
-    assert "with 0 errors" in log, log
+    assert "with 0 errors" in log if ".mps" in str(path) else "###" not in log, log
     head = Path(solution).read_text().partition("\n")[0]
     if "nfeasible" in head:
         return None
@@ -54,8 +54,9 @@ def cbc(path, solution="cbc.sol", options=()):
     return float(head.split()[-1])
 
 
-def glpk(path):
-    log = run("glpsol", "glpk-utils", "--freemps", path, "-o", "glpk.txt")
+def glpk(path, solution="glpk.sol"):
+    kind = "--freemps" if ".mps" in str(path) else "--lp"
+    log = run("glpsol", "glpk-utils", kind, path, "-o", "glpk.txt", "-w", solution)
     if re.search(r"HAS NO \w* ?FEASIBLE SOLUTION", log):
         return None
     report = Path("glpk.txt").read_text()
