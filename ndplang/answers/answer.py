@@ -124,6 +124,7 @@ class Answer(Summary):
     fixed: Ints = field(default_factory=lambda: NO_INTS)  # the atoms whose values the user gave
     in_every_alternative: list[str] = field(default_factory=list)  # integers that are never zero
     notes: list[str] = field(default_factory=list)  # warnings about those values
+    spare: float = 0.0  # the seconds that were left of the time limit
 
     def to_dict(self) -> dict[str, Any]:
         """The content of `result.json`."""

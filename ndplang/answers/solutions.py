@@ -60,7 +60,7 @@ class OurResult(Solution):
 
     def atom_values(self, model: Compiled) -> Floats:
         atoms, unclaimed = np.zeros(model.algebra.atom_count), dict(self.elements)
-        for family, _, _, _, value in model.algebra.outputs:
+        for family, _, _, _, value, _ in model.algebra.outputs:
             for position in range(family.size):
                 key = (
                     (family.name, family.index(position))

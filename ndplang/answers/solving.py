@@ -146,4 +146,4 @@ def solve_model(
                 spare = clock if clock.remaining > _GRACE else Clock(_GRACE)
                 answer = saying(answer, tie_notice(algebra, atoms, spare))
     fixed = np.flatnonzero(~np.isnan(plan))
-    return replace(answer, seconds=clock.elapsed, fixed=fixed, notes=notes)
+    return replace(answer, seconds=clock.elapsed, fixed=fixed, notes=notes, spare=clock.remaining)

@@ -37,7 +37,12 @@ class Comparison:
 
     def report(self, path: PathLike) -> None:
         """Write one self-contained HTML page, with a map of the differences."""
-        raise NotImplementedError
+        from ndplang.report.comparison_page import comparison_page
+
+        page = comparison_page(self._found)
+        inputs = [path for answer in self._found.answers for path in answer.model.inputs]
+        with files.Outputs(inputs) as outputs:
+            outputs.write(Path(path), [page.encode()])
 
     def __str__(self) -> str:
         return comparison_summary(self._found)

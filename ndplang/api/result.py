@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from ndplang.answers.answer import Answer, Findings, Judgement, Summary
-from ndplang.answers.baseline import find_baseline
+from ndplang.answers.baseline import Baseline, find_baseline, quick_baseline
 from ndplang.errors import suggest
 from ndplang.files import Outputs
 from ndplang.report import folder as folders
@@ -60,9 +61,16 @@ class Result(Summary):
         """Write one self-contained HTML page. That also solves the model with nothing built."""
         from ndplang.report.page import report_page
 
-        page = report_page(self._answer, find_baseline(self._answer))
+        known = self._baseline
+        page = report_page(
+            self._answer, find_baseline(self._answer) if known.atoms is None else known
+        )
         with Outputs(self._answer.model.inputs) as outputs:
             outputs.write(Path(path), [page.encode()])
+
+    @cached_property
+    def _baseline(self) -> Baseline:
+        return quick_baseline(self._answer)
 
     def _repr_html_(self) -> str:
         from ndplang.report.page import notebook_view
@@ -70,7 +78,7 @@ class Result(Summary):
         return notebook_view(self._answer)
 
     def __str__(self) -> str:
-        summary = result_summary(self._answer)
+        summary = result_summary(self._answer, self._baseline.objective)
         if not (self.alternatives or self.appraisal):
             return summary
         from ndplang.report.questions import with_answers_to_questions

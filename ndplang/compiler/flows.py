@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ndplang.compiler.captions import link_captions
 from ndplang.compiler.evaluator import Evaluator
 from ndplang.compiler.frames import Frame
 from ndplang.compiler.generators import expand
@@ -118,6 +119,7 @@ def _flow(
         [],
         compile_geography(evaluator, statement, member, frame, nodes, folder, replaced),
         _capacities(frame),
+        link_captions(frame, evaluator.algebra.inputs),
     )
 
 

@@ -37,7 +37,7 @@ def _unused_variables(declared: Algebra) -> Iterator[str]:
     used[declared.variables_behind(np.flatnonzero(used))] = True
     unused = [
         family
-        for family, keyword, _, _, atoms in declared.outputs
+        for family, keyword, _, _, atoms, _ in declared.outputs
         if keyword == "var"
         and family.name
         and family.size

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ndplang.compiler.captions import names_of
 from ndplang.compiler.evaluator import Evaluator
 from ndplang.compiler.flows import compile_flows, links_of_members
 from ndplang.compiler.formulas import FormulaCompiler
@@ -166,7 +167,7 @@ class StatementCompiler:
         atoms = self.algebra.add_variable(family, lower, upper, level, integer)
         self.evaluator.definitions[family.name] = Definition(family, None, start)
         self.algebra.outputs.append(
-            Output(family, statement.keyword, level, frame.headers(), atoms)
+            Output(family, statement.keyword, level, frame.headers(), atoms, names_of(frame))
         )
         return atoms
 

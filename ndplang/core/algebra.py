@@ -77,6 +77,27 @@ class Geography(NamedTuple):
     outline: list[Floats]
 
 
+class Cells(NamedTuple):
+    """A table's column, and the row of each element. It is read only if a report asks."""
+
+    column: list[str]
+    rows: Ints
+
+    def text(self, element: int) -> str:
+        cell = self.column[self.rows[element]].strip()
+        return "" if cell.lower() in ("nan", "null", "(null)") else cell
+
+    def texts(self) -> list[str]:
+        return list(map(self.text, range(len(self.rows))))
+
+
+class LinkCaptions(NamedTuple):
+    names: Cells | None = None
+    shapes: Cells | None = None  # as WKT
+    shape_ids: Cells | None = None  # of shapes in the folder's geometry.csv
+    folder: Path | None = None
+
+
 class Reading(NamedTuple):
     """Atoms that are read off a flow once it is solved: each of a pair, or one of the whole."""
 
@@ -120,6 +141,7 @@ class Flow(NamedTuple):
     # For reports alone:
     geography: Geography
     capacities: Floats | None
+    captions: LinkCaptions = LinkCaptions()
 
     @property
     def title(self) -> str:
@@ -134,6 +156,7 @@ class Output(NamedTuple):
     level: int | None
     headers: tuple[str, ...]  # what each label of the index is
     value: Affine | Formula | Ints  # an expression, or just the atoms of a variable
+    names: Cells | None = None  # of a variable's elements, if their table has any
 
     def at(self, atoms: Floats) -> Floats:
         """NaN where it is undefined. Only the data's own `inf` stays infinite."""
@@ -208,7 +231,7 @@ class Algebra:
     def chosen(self, values: Floats) -> list[tuple[Family, int, int]]:
         """The leader's decisions that are not zero: each one's family, its place there, and its atom."""
         found = []
-        for family, _, _, _, atoms in self.decisions:
+        for family, _, _, _, atoms, _ in self.decisions:
             assert isinstance(atoms, np.ndarray)
             sizes = np.abs(values[atoms]) * (self.atom_levels[atoms] == LEADER)
             places = np.flatnonzero(sizes > tolerances.REPORTED_NOISE * sizes.max())

@@ -59,6 +59,12 @@ class Links:
         return [f"{places[tail]}{dash}{places[head]}" for tail, head in ends]
 
     @cached_property
+    def given_names(self) -> list[str]:
+        """From the links' table, and blank where it has none."""
+        names = self.flow.captions.names
+        return names.texts() if names else [""] * self.count
+
+    @cached_property
     def labels(self) -> list[str]:
         return link_labels(self.flow)
 
@@ -176,11 +182,12 @@ def links_of(algebra: Algebra, atoms: Floats | None) -> list[Links]:
     return [Links(algebra, flow, atoms) for flow in algebra.flows if flow.family.size]
 
 
+def link_key(view: Links, link: int) -> str:
+    """How a sweep's results name a link."""
+    return f"{view.names[link]} (link {view.labels[link]})"
+
+
 def improved_links(views: list[Links]) -> list[str]:
     """Each once, however many flows use it."""
-    names = (
-        f"{view.names[k]} (link {view.labels[k]})"
-        for view in views
-        for k in np.flatnonzero(view.improved).tolist()
-    )
+    names = (link_key(view, k) for view in views for k in np.flatnonzero(view.improved).tolist())
     return list(dict.fromkeys(names))

@@ -12,6 +12,8 @@ from ndplang.core.arrays import Floats
 from ndplang.core.program import LEADER
 from ndplang.errors import counted, listed
 from ndplang.report.decisions import decisions_of
+from ndplang.report.figures import share
+from ndplang.report.saving import saving_of
 
 _MOST_DECISIONS = 24
 _MOST_OTHERS = 8
@@ -23,13 +25,8 @@ def number(value: float | None) -> str:
     return f"{value + 0.0:,.{7 if abs(value) < 1e6 else 10}g}"
 
 
-def brief(value: float) -> str:
-    """Whole numbers from 100 up, and three digits below."""
-    return f"{value:,.0f}" if 99.95 <= abs(value) < 1e15 else f"{value + 0.0:.3g}"
-
-
 def percent(gap: float | None) -> str:
-    return "unknown" if gap is None else f"{100 * gap if gap > 1e-9 else 0:.3g}%"
+    return share(gap) if gap is None or gap > 1 else f"{100 * gap if gap > 1e-9 else 0:.3g}%"
 
 
 def _printable(text: str) -> str:
@@ -50,12 +47,15 @@ def _opening(model: Compiled) -> list[str | None]:
     return [model.algebra.description, model.origin.aux_notice]
 
 
-def result_summary(result: Answer) -> str:
+def result_summary(result: Answer, nothing: float | None = None) -> str:
+    """`nothing` is the objective of doing nothing, if that is known."""
     fields = {"status": result.status}
     if result.objective is not None:
         fields["objective"] = number(result.objective)
     if result.status not in ("infeasible", "unbounded"):
         fields |= {"bound": number(result.bound), "gap": percent(result.gap)}
+    if (saving := saving_of(result, nothing)) and not saving.is_settled:
+        fields["this plan"] = f"{saving.achieved}; {saving.ceiling}"
     if result.worst_case:
         fields["worst case"] = _worst_case(result.worst_case, result.objective)
     if len(result.fixed):

@@ -10,6 +10,7 @@ from typing import Any
 from ndplang.answers.compiled import Compiled
 from ndplang.core.labels import read_number
 from ndplang.report.charts import Series, chart
+from ndplang.report.decisions import link_titles
 from ndplang.report.page import render
 
 Row = dict[str, Any]
@@ -27,7 +28,7 @@ def sweep_page(model: Compiled, scenarios: list[dict[str, str]], results: list[R
         if result["objective"] is not None and isinstance(values[0], float):
             groups[", ".join(f"{name} = {settings[name]}" for name in swept[1:])].append(rows[-1])
 
-    entries = []
+    entries, titles = [], link_titles(model.algebra)
     for group, members in groups.items():
         members.sort(key=lambda row: row["x"])
         for before, row in pairwise(members):
@@ -38,7 +39,9 @@ def sweep_page(model: Compiled, scenarios: list[dict[str, str]], results: list[R
         for name in dict.fromkeys(name for row in members for name in row["in_plan"]):
             present = [name in row["in_plan"] for row in members]
             entry = present.index(True)
-            entries.append((name, group, members[entry]["x"], all(present[entry:])))
+            entries.append(
+                (titles.get(name, name), group, members[entry]["x"], all(present[entry:]))
+            )
 
     def curve(start: int) -> dict[str, Any] | None:
         series = [

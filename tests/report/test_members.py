@@ -123,8 +123,8 @@ def test_summaries_and_pages_name_members_and_count_a_link_once(model, ndp):
     assert "flow traffic[off]" in ndp("check", "model.ndp").stdout
     assert "lane[last leg]  1  B → C" in ndp("solve", "model.ndp", "--report", "r.html").stdout
     page = Path("r.html").read_text("utf-8")
-    assert re.findall("<h2>Map of (.*?)</h2>", page) == ["traffic[peak]", "traffic[off]"]
-    assert "<span>Links to improve</span><b>1</b>" in page
+    assert re.findall("<option>(.*?)</option>", page) == ["traffic[peak]", "traffic[off]"]
+    assert re.findall('data-pin="(.*?)"', page) == ["1"]
     assert "crowding[" not in page
 
     ndp("sweep", "model.ndp", "--over", "most=0,1", "--out", "study", "--workers", 1)

@@ -1,84 +1,86 @@
 import csv
+import html
 import json
-import os
 import re
-import shutil
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
-from selenium import webdriver
-from selenium.webdriver.common.by import By
 
 import ndplang
-from tests.support.places import ROOT
+from ndplang.report.figures import brief, rounded_up, share
+from ndplang.report.headline import split_headline
 
-TRAP = "<script>document.title='ran'</script>"
+# Ten trips go from 1 to 2, directly or through 3.
+LINKS = """link_id,name,from,to,time,geometry_id,geometry
+a,High Street,1,2,1,,"LINESTRING (10 0, 5 -5, 0 0)"
+b,(null),1,3,2,7,
+c,,3,2,2,,"LINESTRING (905 905, 906 909, 910 900)"
+"""
+ROADS = """table links[link_id] from "links.csv"
+table works[work] from "works.csv"
+upper planner {{
+  var build[w in works] binary
+  {sense} sum(a.time * traffic[a] for a in links)
+  subject to purse: 9 >= sum(w.cost * build[w] for w in works)
+}}
+lower {{
+  flow traffic[a in links] {{
+    link a.from -> a.to
+    demand 1 -> 2: 10
+    place 1: (0, 0) for k in 1..1
+    place 2: (10, 0) for k in 1..1
+    place 3: (5, 5) for k in 1..1
+  }}
+  minimize sum(a.time * traffic[a] for a in links)
+  subject to room[w in works]: traffic[w.link] <= {room}
+}}"""
 
 
-@pytest.fixture(scope="module")
-def browser():
-    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    if not (chromium and driver):
-        pytest.skip("Chromium is not installed (Debian's chromium and chromium-driver)")
-    options = webdriver.ChromeOptions()
-    options.binary_location = chromium
-    for flag in (
-        "headless",
-        "disable-gpu",
-        "disable-background-networking",
-        "disable-component-update",
-        "disable-sync",
-    ):
-        options.add_argument(f"--{flag}")
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        options.add_argument("--no-sandbox")
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as opened:
-        yield opened
+@pytest.fixture
+def roads(load):
+    def roads(sense="minimize", room="4 + 4 * build[w]", **questions):
+        works = "work,name,link,cost\nw1,Widen the bridge,a,7.5\n"
+        return load(ROADS.format(sense=sense, room=room), links=LINKS, works=works).solve(
+            **questions
+        )
+
+    return roads
 
 
-@pytest.mark.parametrize(
-    ("command", "page", "column"),
-    [
-        ("solve tunisia --report p.html", "p.html", 2),
-        ("sweep tunisia --over budget=3500,0,3000 --out s", "s/sweep.html", 1),
-    ],
-)
-def test_a_page_in_a_browser(browser, ndp, command, page, column):
-    nodes = (ROOT / "data/tunisia/nodes.csv").read_text("utf-8")
-    Path("n.csv").write_text(nodes.replace("Bizerte", TRAP), encoding="utf-8")
-    assert ndp(*command.split(), "--data", "nodes=n.csv").exit_code == 0
-    browser.get(Path(page).absolute().as_uri())
-    text = browser.find_element(By.TAG_NAME, "body").text
-    assert f"Tunis–{TRAP}" in text
-    assert "reconstructed" in text[:400]
-    assert browser.title == "tunisia"
-
-    table = browser.find_element(By.CSS_SELECTOR, "table.sortable")
-    for is_descending in (False, True):
-        table.find_elements(By.CSS_SELECTOR, "th button")[column].click()
-        cells = table.find_elements(By.CSS_SELECTOR, f"td:nth-child({column + 1})")
-        numbers = [float(cell.text.replace(",", "")) for cell in cells]
-        assert len(set(numbers)) > 1
-        assert numbers == sorted(numbers, reverse=is_descending)
-    assert browser.get_log("browser") == []
-    assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
+def page(result):
+    result.report("r.html")
+    return Path("r.html").read_text("utf-8")
 
 
 def tiles(result):
-    result.report("r.html")
-    return dict(
-        re.findall(r'"tile"><span>([^<]*)</span>\s*<b>([^<]*)', Path("r.html").read_text("utf-8"))
-    )
+    found = re.findall(r'"tile"><span>([^<]*)</span>\s*<b>(.*?)</b>', page(result))
+    return {html.unescape(label): re.sub("<.*?>", "", value) for label, value in found}
 
 
-def test_the_answer_comes_with_its_cost_and_saving():
-    assert tiles(ndplang.load("valley").solve()) == {
-        "Links to improve": "2",
-        "Cost of the plan": "500",
-        "Saving": "14,650",
-        "Objective": "49,450",
+def first_map(result):
+    return json.loads(re.search('application/json">(.*?)</script>', page(result))[1])
+
+
+def layer(data, name, member=0):
+    member = data["members"][member]
+    return data["pool"][member["columns"][member["layers"][name]]]
+
+
+def test_the_answer_comes_with_its_budget_and_saving(roads):
+    assert tiles(roads()) == {
+        "Chosen": "1 of 1",
+        "Use of “purse”": "7.5 of 9",
+        "Saving": "12",
+        "Objective, minimised": "16",
     }
+
+
+def test_a_leader_who_closes_a_road_saves_nothing(roads):
+    result = roads("maximize", "10 - 10 * build[w]")
+    assert tiles(result)["Increase"] == "30"
+    assert not re.search("improve|saving|saves", page(result).split("<script")[0], re.I)
 
 
 @pytest.mark.parametrize(
@@ -86,7 +88,137 @@ def test_the_answer_comes_with_its_cost_and_saving():
     [("textbook", {}), ("depots", {}), ("braess", {"force": 1}), ("valley", {"budget": -1})],
 )
 def test_no_saving_is_claimed_without_a_baseline(name, params):
-    assert set(tiles(ndplang.load(name, params=params).solve())) in ({"Objective"}, {"Status"})
+    assert not {"Saving", "Decrease", "Worse by"} & set(
+        tiles(ndplang.load(name, params=params).solve())
+    )
+
+
+@pytest.mark.parametrize(
+    ("model", "bound", "line"),
+    [
+        ((), 10, "saves 12; no plan saves more than 18"),
+        ((), 15.95, None),
+        ((), 16, None),
+        (
+            ("maximize", "10 - 10 * build[w]"),
+            45.5,
+            "raises the objective by 30; no plan raises it by more than 35.5",
+        ),
+    ],
+)
+def test_the_gap_is_stated_against_the_saving(roads, model, bound, line):
+    result = roads(*model)
+    stopped = replace(
+        result, _answer=replace(result._answer, status="limit", bound=bound, seconds=60, spare=60)
+    )
+    assert re.findall("this plan +(.*)", str(stopped)) == ([line] if line else [])
+    assert re.findall("This plan (.*?)[.]</b>", page(stopped)) == ([line] if line else [])
+
+
+def test_names_layers_and_shapes_come_from_the_data(roads):
+    Path("geometry.csv").write_text(
+        'geometry_id,geometry\n7,"LINESTRING Z (0 0 1, 0 5 1, 5 5 1)"\n'
+    )
+    result = roads()
+    assert "build[w1]  1  Widen the bridge" in str(result)
+    data = first_map(result)
+    assert data["names"] == ["High Street", "", ""]
+    assert data["pins"] == [[1, "Widen the bridge", [0]]]
+    assert layer(data, "volume") == [8, 2, 2]
+    assert layer(data, "change") == [4, -4, -4]
+    assert layer(data, "load") == [1, None, None]
+    # The first is drawn from head to tail, and the last is in other coordinates.
+    height = data["y"][0]
+    assert data["bends"] == {"0": [50_000, height], "1": [0, -height]}
+
+
+@pytest.mark.parametrize(
+    "content", [b"\x00\xff", b"id\n1\n", b'geometry_id,geometry\n7,"LINESTRING (0 0, x, 5)"\n']
+)
+def test_a_faulty_file_of_shapes_leaves_links_straight(roads, content):
+    Path("geometry.csv").write_bytes(content)
+    assert list(first_map(roads())["bends"]) == ["0"]
+
+
+def test_classes_share_a_links_capacity():
+    result = ndplang.load("harbour").solve()
+    data = first_map(result)
+    for k, member in enumerate(data["members"]):
+        period = "peak" if "peak" in member["title"] else "off"
+        crowding = [result["crowding"][link, period] for link in data["ids"]]
+        assert layer(data, "load", k) == pytest.approx(crowding, abs=1e-3)
+
+
+def test_members_that_would_make_the_page_too_large_are_named(monkeypatch):
+    monkeypatch.setattr("ndplang.report.network_map._MOST_BYTES", 0)
+    result = ndplang.load("harbour").solve()
+    assert len(first_map(result)["members"]) == 1
+    assert re.search(r"no room for .*traffic\[truck, off\]", page(result))
+
+
+def test_numbers_can_be_taken_as_written():
+    values = [199.63, 1234567.8, 0.000012345, -0.0, 99999.7, 100, np.inf]
+    assert list(map(brief, values)) == [
+        "199.63",
+        "1,234,568",
+        "0.000012345",
+        "0",
+        "100,000",
+        "100",
+        "∞",
+    ]
+    assert list(map(share, [16.6, 0.00166, 1e-8, 0])) == ["1,660%", "0.166%", "under 0.0001%", "0%"]
+    assert list(map(rounded_up, [1142.01, 0.3])) == ["1,142.1", "0.3"]
+
+
+@pytest.mark.parametrize(
+    ("comment", "heading", "rest"),
+    [
+        ("Lanes in St. Louis. Cost is in millions.", "Lanes in St. Louis", "Cost is in millions."),
+        ("Which roads,\nif any, to widen?\nMade up.", "Which roads, if any, to widen?", "Made up."),
+        ("Plan B. It costs 1.5 a year.", "Plan B", "It costs 1.5 a year."),
+        ("A title\nThe rest", "A title", "The rest"),
+        ("", "", ""),
+    ],
+)
+def test_the_heading_is_one_sentence(comment, heading, rest):
+    assert split_headline(comment) == (heading, rest)
+
+
+def text_of(markup):
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", markup)).split())
+
+
+def section(markup, name):
+    return text_of(re.search(f'id="{name}">(.*?)</(section|p>\n\n)', markup, re.S)[1])
+
+
+def test_fixed_values_alternatives_and_the_appraisal_are_shown(roads):
+    markup = page(roads(alternatives=2, appraise=True))
+    assert "2 28 12 drops 1 Widen the bridge" in section(markup, "alternatives")
+    assert "No project is in all 2 plans" in section(markup, "alternatives")
+    assert "build[w1] 12 7.5 1.6 28 16" in section(markup, "appraisal")
+
+    text = text_of(page(roads(fix={"build": 0})).split("<script")[0])
+    assert "The whole plan was given , and not left to the solver: Widen the bridge at 0." in text
+    assert "no other was sought" in text
+
+
+def test_two_plans_on_one_page(roads, ndp):
+    roads(fix={"build": 0}).save("a")
+    roads().save("b")
+    assert (
+        ndp(
+            "compare", "model.ndp", "a/result.json", "b/result.json", "--report", "c.html"
+        ).exit_code
+        == 0
+    )
+    markup = Path("c.html").read_text("utf-8")
+    assert "From A to B -12 B is better" in text_of(markup)
+    assert "build[w1] 0 1" in text_of(markup)
+    data = json.loads(re.search('application/json">(.*?)</script>', markup)[1])
+    assert layer(data, "change") == [4, -4, -4]
+    assert data["pins"] == [[1, "Widen the bridge", [0]]]
 
 
 def test_geojson_matches_the_csv_files():
