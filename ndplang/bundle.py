@@ -24,16 +24,18 @@ def opening_comment(text: str) -> str:
 
 
 def copy_example(name: str, folder: Path) -> Path:
-    """Copy a bundled model and its data into a folder, and return the model's new path."""
+    """Copy a bundled model, its bases and its data into a folder, and return the model's new path."""
     models = bundled_models()
     if name not in models:
         raise NdpError(f'there is no example "{name}"', help=suggest(name, models, "examples"))
-    text = models[name].read_text(encoding="utf-8")
-    model = folder / models[name].name
-    copies = {model: text.replace('"../data/', '"data/').encode()}
-    for dataset in set(re.findall(r'"\.\./(data/[^/"]+)/', text)):
-        for path in (ROOT / dataset).iterdir():
-            copies[folder / dataset / path.name] = path.read_bytes()
+    model, copies, chain = folder / models[name].name, {}, [name]
+    for link in chain:  # which grows
+        text = models[link].read_text(encoding="utf-8")
+        chain += re.findall(r'^extends "(\w+)\.ndp"', text, re.MULTILINE)
+        copies[folder / models[link].name] = text.replace('"../data/', '"data/').encode()
+        for dataset in set(re.findall(r'"\.\./(data/[^/"]+)/', text)):
+            for path in (ROOT / dataset).iterdir():
+                copies[folder / dataset / path.name] = path.read_bytes()
     for path, content in copies.items():
         if path.exists() and not (path.is_file() and path.read_bytes() == content):
             raise NdpError(f"{path} already exists", help="copy the example to another folder")

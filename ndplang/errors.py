@@ -13,6 +13,7 @@ class Source(NamedTuple):
 
     name: str
     text: str
+    is_base: bool = False  # of the model that the user named
 
     def line(self, number: int) -> Span:
         """The whole of a line, counted from 1."""
@@ -35,6 +36,11 @@ class Span(NamedTuple):
     @property
     def line(self) -> int:
         return self.source.text.count("\n", 0, self.start) + 1
+
+    @property
+    def where(self) -> str:
+        """For the middle of a sentence."""
+        return f"line {self.line}" + (f" of {self.source.name}" if self.source.is_base else "")
 
     @property
     def column(self) -> int:

@@ -30,6 +30,7 @@ class Limit(NamedTuple):
 
 
 NESTING = Limit("NDP_MAX_NESTING", 1_000, "levels")
+EXTENDS = Limit("NDP_MAX_EXTENDS", 32, "base files")
 FILE_SIZE = Limit("NDP_MAX_FILE_BYTES", 1_000_000_000, "bytes")
 ELEMENTS = Limit("NDP_MAX_ELEMENTS", 50_000_000, "elements")
 SCENARIOS = Limit("NDP_MAX_SCENARIOS", 100_000, "scenarios")

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ndplang import files
-from ndplang.bundle import bundled_models, opening_comment
+from ndplang.bundle import bundled_models
 from ndplang.compiler.settings import read_setting
 from ndplang.core.algebra import Algebra
 from ndplang.errors import ModelError, suggest
@@ -107,13 +107,10 @@ def read_model(origin: Origin) -> Algebra:
         return read_instance(origin.path, origin.aux)
 
     from ndplang.compiler.compile import compile_document
-    from ndplang.syntax.parser import parse
+    from ndplang.syntax.inheritance import load, read_source
 
-    content, name = files.read_bytes(origin.path), files.display(origin.path)
     notes: list[str] = []
-    source = files.decode(content, name, help="save the model as UTF-8", notes=notes)
-    source = source._replace(text=unicodedata.normalize("NFC", source.text))
-    algebra = compile_document(parse(source), origin.path.parent, origin.params, origin.tables)
-    algebra.description = opening_comment(source.text)
+    document = load(read_source(origin.path, notes), origin.path, notes)
+    algebra = compile_document(document, origin.params, origin.tables)
     algebra.notes[:0] = notes
     return algebra

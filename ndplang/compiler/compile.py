@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,16 +20,18 @@ _CALLS_PER_LEVEL = 12 * NODES_PER_LEVEL
 
 
 def compile_document(
-    document: Document, folder: Path, params: Mapping[str, object], tables: Mapping[str, Any]
+    document: Document, params: Mapping[str, object], tables: Mapping[str, Any]
 ) -> Algebra:
     errors: list[NdpError] = []
     level_names, declared, statements, order = outline(document, errors)
     raise_together(setting_errors(declared, params, tables))
 
-    algebra = Algebra()
+    algebra = Algebra(description=document.description)
+    algebra.inputs.update({f"base {k}": path for k, path in enumerate(document.bases)})
     senses = {s.level or 0: -1 for s in statements if s.keyword == "maximize"}
     evaluator, needed = Evaluator(algebra, declared, senses), needed_lets(statements, declared)
-    compiler = StatementCompiler(evaluator, level_names, needed, folder, params, tables)
+    sources = {statement.span.source for statement in statements}
+    compiler = StatementCompiler(evaluator, level_names, needed, sources, params, tables)
     failures: dict[Statement, NdpError | None] = {}
     with _room_to_recurse(), np.errstate(all="ignore"):
         for statement in order:
@@ -42,18 +43,19 @@ def compile_document(
             except NdpError as error:
                 failures[statement] = error
     # A failed check is the modeller's own explanation, so it goes first.
-    failed = sorted(failures, key=lambda s: (s.keyword != "check", s.span.start))
+    failed = sorted(failures, key=lambda s: (s.keyword != "check", s.rank))
     raise_together([*errors, *filter(None, map(failures.get, failed))])
 
     algebra.notes += compiler.evaluator.labels.warnings(compiler.evaluator.definitions.values())
     algebra.levels = [compiler.levels[level] for level in range(len(level_names))]
+    ranks = {statement.place: statement.rank for statement in statements}
+
+    def rank(part: Variable | Constraint | Output) -> int:
+        return ranks.get(span, span.start) if (span := part.family.span) else 0
+
     for parts in (algebra.variables, algebra.constraints, algebra.outputs):
-        parts.sort(key=_place_in_file)
+        parts.sort(key=rank)
     return algebra
-
-
-def _place_in_file(part: Variable | Constraint | Output) -> int:
-    return part.family.span.start if part.family.span else 0
 
 
 @contextmanager

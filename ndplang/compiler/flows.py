@@ -1,7 +1,6 @@
 """Read a `flow` statement into a network with its trips."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 import numpy as np
 
@@ -43,7 +42,6 @@ def compile_flows(
     frame: Frame,
     family: Family,
     atoms: Ints,
-    folder: Path,
     replaced: set[str],
 ) -> Iterator[Flow]:
     """One for each member of its `for`s."""
@@ -55,7 +53,7 @@ def compile_flows(
     for k in range(members.size):
         rows, member = np.flatnonzero(owners == k), members[np.array([k])]
         links = (frame[rows], family.take(rows), atoms[rows]) if keys else (frame, family, atoms)
-        yield _flow(evaluator, statement, member, *links, folder, replaced)
+        yield _flow(evaluator, statement, member, *links, replaced)
 
 
 def _flow(
@@ -65,7 +63,6 @@ def _flow(
     frame: Frame,
     family: Family,
     atoms: Ints,
-    folder: Path,
     replaced: set[str],
 ) -> Flow:
     (link,) = _clauses(statement, "link", least=1, most=1)
@@ -117,7 +114,7 @@ def _flow(
         routes,
         [],
         [],
-        compile_geography(evaluator, statement, member, frame, nodes, folder, replaced),
+        compile_geography(evaluator, statement, member, frame, nodes, replaced),
         _capacities(frame),
         link_captions(frame, evaluator.algebra.inputs),
     )

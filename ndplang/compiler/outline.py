@@ -4,9 +4,8 @@ from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
 from ndplang.errors import ModelError, NdpError, Span, listed
-from ndplang.syntax.tree import Block, Call, Document, Statement
+from ndplang.syntax.tree import OBJECTIVES, Block, Call, Document, Statement
 
-OBJECTIVES = ("minimize", "maximize")
 _IN_A_BLOCK = ("var", "flow", "subject to", *OBJECTIVES)
 
 
@@ -31,7 +30,7 @@ def outline(document: Document, errors: list[NdpError]) -> Outline:
         for statement in block.statements:
             statement.level = level
         statements += block.statements
-    statements.sort(key=lambda statement: statement.span.start)
+    statements.sort(key=lambda statement: statement.rank)
 
     declared: dict[str, Statement] = {}
     for statement in list(statements):
@@ -119,7 +118,7 @@ def why_needed(let: Statement, users: dict[Statement, Statement]) -> str:
     who = "the objective" if kind in OBJECTIVES else f"the {kind}"
     who += f' "{user.name.text}"' if user.name else ""
     through = f", through {listed(between[::-1])}" if between else ""
-    return f'{who} on line {user.place.line} uses "{let.place.text}"{through}'
+    return f'{who} on {user.place.where} uses "{let.place.text}"{through}'
 
 
 def _order(

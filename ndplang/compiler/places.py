@@ -25,7 +25,6 @@ def compile_geography(
     member: Frame,
     links: Frame,
     nodes: Ints,
-    folder: Path,
     replaced: set[str],
 ) -> Geography:
     labels = [str(label) for label in evaluator.pool.decode(nodes)]
@@ -68,7 +67,7 @@ def compile_geography(
     for clause in (clause for clause in statement.flow if clause.keyword == "outline"):
         assert isinstance(clause.items[0], tree.Text)
         path = evaluator.algebra.inputs[f"outline {len(evaluator.algebra.inputs)}"] = (
-            folder / clause.items[0].text
+            statement.folder / clause.items[0].text
         )
         outline += _read_outline(path, clause)
     return Geography(coordinates, names, is_named, outline)

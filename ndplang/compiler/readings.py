@@ -53,7 +53,7 @@ def _flows_named(
         KeyIndex(members, len(flows)).find(keys) if members else np.full(frame.size, len(flows) - 1)
     )
     if (row := first(which < 0)) is not None:
-        hint = f"check the label; {name.span.text} is declared on line {statement.span.line}"
+        hint = f"check the label; {name.span.text} is declared on {statement.span.where}"
         raise frame.error("there is no such flow", row, node.span, help=hint)
     return ((flows[k], np.flatnonzero(which == k)) for k in np.unique(which).tolist())
 

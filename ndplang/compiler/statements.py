@@ -23,7 +23,7 @@ from ndplang.core.algebra import Constraint, Level, Output
 from ndplang.core.arrays import Floats, Ints, first
 from ndplang.core.names import Family
 from ndplang.core.program import INFINITE, LEADER
-from ndplang.errors import DataError, ModelError, NdpError, Span
+from ndplang.errors import DataError, ModelError, NdpError, Source, Span
 from ndplang.syntax import tree
 from ndplang.syntax.parser import quoted_texts
 from ndplang.syntax.tree import Expression, Statement
@@ -38,12 +38,12 @@ class StatementCompiler:
         evaluator: Evaluator,
         level_names: list[str],
         needed_lets: dict[Statement, Statement],
-        folder: Path,
+        sources: set[Source],
         params: Mapping[str, object],
         tables: Mapping[str, Any],
     ) -> None:
         self.evaluator, self.algebra = evaluator, evaluator.algebra
-        self.level_names, self.folder = level_names, folder
+        self.level_names, self.sources = level_names, sources
         self.params, self.tables = params, tables
         self.needed_lets, self.formulas = needed_lets, FormulaCompiler(evaluator)
         self.levels: dict[int, Level] = {}
@@ -85,11 +85,12 @@ class StatementCompiler:
             option: str(pool.labels[self.evaluator.label(value, frame).codes[0]])
             for option, value in self.evaluator.options(statement.options, reader.OPTIONS).items()
         }
-        supplied = self.tables.get(name, self.folder / statement.text.text.replace("\\", "/"))
+        supplied = self.tables.get(name, statement.folder / statement.text.text.replace("\\", "/"))
         if reader.is_path(supplied):
             self.algebra.inputs[name] = reader.split_sheet(Path(supplied))[0]
             mention = None if name in self.tables else statement.text.span
-            keys, quoted = [key.text for key in statement.key], quoted_texts(statement.span.source)
+            keys = [key.text for key in statement.key]
+            quoted = set[str]().union(*map(quoted_texts, self.sources))
             table = reader.read_table(Path(supplied), keys, options, mention, quoted)
         else:
             table = reader.from_columns(name, supplied)
@@ -149,7 +150,7 @@ class StatementCompiler:
         # Its rows keep a flow non-negative; a bound too would only add a pair to branch on.
         atoms = self._declare(statement, frame, family, -np.inf, np.inf, integer=False)
         for flow in compile_flows(
-            self.evaluator, statement, frame, family, atoms, self.folder, set(self.tables)
+            self.evaluator, statement, frame, family, atoms, set(self.tables)
         ):
             self._require_own(flow.volumes, statement)
             self.algebra.flows.append(flow)

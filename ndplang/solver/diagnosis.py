@@ -102,7 +102,7 @@ def _conflict(program: Program, rows: Ints, columns: Ints, *, whole: bool = Fals
     lines = []
     for row in rows[:_MOST_LISTED]:
         span = program.row_names.span(row)
-        lines.append(program.row_names[row] + (f" (line {span.line})" if span else ""))
+        lines.append(program.row_names[row] + (f" ({span.where})" if span else ""))
     for column in columns[:_MOST_LISTED]:
         bounds = ((">=", program.lower[column]), ("<=", program.upper[column]))
         stated = ", ".join(f"{sign} {spell(float(at))}" for sign, at in bounds if np.isfinite(at))

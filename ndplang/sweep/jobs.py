@@ -5,7 +5,8 @@ from __future__ import annotations
 import hashlib
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import permutations
 from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
@@ -20,6 +21,15 @@ from ndplang.lp.highs import use_one_thread
 from ndplang.report.decisions import decisions_of
 from ndplang.report.folder import side_files
 from ndplang.report.links import improved_links, links_of
+
+# Released sweeps of the bundled variants read each as one file. The key joins the starts of the
+# digests of a variant and its base; the value is the digest of that one file.
+_AS_ONE_FILE = {
+    "39ccaab12c7bb6e5f366b1a1": "ce04b423df1c85b425c5c1085eaac8bff158df2d8a9591cbcc1d8dad8217e95b",
+    "518e39e4ee4bb6e5f366b1a1": "c57a2f85babbf8cb348580da5f5bc67b8e82635a332444c0daded560a0fb7bf7",
+    "21f94164053db6e5f366b1a1": "365c07dcb0b3608032ccad8d24f8d9364613b5bea6e5c6fa999c8c0e980256fc",
+    "e4437823093eb6e5f366b1a1": "6eadc446eedf75abe81e37a4730472f6bbaf45996940f1ba01283b2ba0756dd8",
+}
 
 
 class Study(NamedTuple):
@@ -42,7 +52,19 @@ class Study(NamedTuple):
 
     def fingerprint(self) -> str:
         """It leaves out our version, so that an upgrade does not discard a finished sweep."""
-        digests = [hashlib.sha256(content).hexdigest() for content in self.contents.values()]
+        return self._fingerprint(self._digests())
+
+    def former_fingerprints(self) -> set[str]:
+        """Of the same study in releases that read its model as one file, and its data in any order."""
+        digests = self._digests()
+        whole, data = _AS_ONE_FILE.get("".join(d[:12] for d in digests[:2])), digests[2:]
+        orders = permutations(data) if whole and len(data) < 8 else ()
+        return {self._fingerprint([whole, *order]) for order in orders}
+
+    def _digests(self) -> list[str]:
+        return [hashlib.sha256(content).hexdigest() for content in self.contents.values()]
+
+    def _fingerprint(self, digests: Sequence[str | None]) -> str:
         facts = [digests, self.params, self.tables, self.piecewise, self.gap, self.time_limit]
         if self.abs_gap:  # folders from before the option existed must still match
             facts.append(self.abs_gap)

@@ -65,6 +65,7 @@ class Sweep:
         for name in ("sweep.csv", "sweep.html"):
             files.require_writable(folder / name, self.model.inputs)
         self._fingerprint = self.study.fingerprint()
+        self._accepted = {self._fingerprint, *self.study.former_fingerprints()}
         self.results = [self._earlier(settings) for settings in self.scenarios]
 
     def _any_model(self, aux: Path | None) -> Compiled:
@@ -83,9 +84,7 @@ class Sweep:
     def _earlier(self, settings: Mapping[str, str]) -> dict[str, Any] | None:
         try:
             content = json.loads((self._home(settings) / "result.json").read_bytes())
-            is_current = (
-                content["fingerprint"] == self._fingerprint and content["status"] in _SETTLED
-            )
+            is_current = content["fingerprint"] in self._accepted and content["status"] in _SETTLED
             return (
                 {key: content[key] for key in (*_COLUMNS, "message", "in_plan")}
                 if is_current

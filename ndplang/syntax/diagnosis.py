@@ -117,7 +117,8 @@ def _blanked(text_or_comment: str) -> str:
 
 
 _STATEMENT = re.compile(
-    r"(?<![.\w])(subject(?=\s+to\b|$)|(?:table|set|param|var|let|flow)(?=\s+\w|$)|check\b"
+    r"(?<![.\w])(subject(?=\s+to\b|$)|(?:table|set|param|var|let|flow|drop)(?=\s+\w|$)|check\b"
+    r'|extends(?=\s+"|$)'
     r"|minimize\b|maximize\b)"
 )
 

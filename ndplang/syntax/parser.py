@@ -121,6 +121,7 @@ class _TreeBuilder(Transformer_NonRecursive[Token, Any]):
     def __init__(self, source: Source) -> None:
         super().__init__(visit_tokens=False)
         self._source = source
+        self._drops: list[tree.Name] = []
         self.deepest: Expression | None = None
 
     def _call_userfunc(self, tree: Any, new_children: Any = None) -> Any:
@@ -137,10 +138,19 @@ class _TreeBuilder(Transformer_NonRecursive[Token, Any]):
 
     def start(self, meta: Meta, parts: Parts) -> tree.Document:
         blocks = [part for part in parts if isinstance(part, tree.Block)]
-        return tree.Document(self._source, blocks, [p for p in parts if isinstance(p, Statement)])
+        statements = [part for part in parts if isinstance(part, Statement)]
+        bases = [part for part in parts if isinstance(part, tree.Text)]
+        return tree.Document(self._source, blocks, statements, bases, self._drops)
+
+    def extends(self, meta: Meta, parts: list[tree.Text]) -> tree.Text:
+        return parts[0]
+
+    def drop(self, meta: Meta, parts: Parts) -> None:
+        self._drops += parts[0]
 
     def block(self, meta: Meta, parts: Parts) -> tree.Block:
         keyword, name, *statements = parts
+        statements = list(filter(None, statements))
         return tree.Block(self._span(keyword), str(keyword), name and name.text, statements)
 
     def table(self, meta: Meta, parts: Parts) -> Statement:

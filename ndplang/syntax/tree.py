@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from ndplang.errors import ModelError, Source, Span
 
+OBJECTIVES = ("minimize", "maximize")
 NODES_PER_LEVEL = 4  # of depth, that one pair of brackets may well hold: max(1 + 2 * -x)
 
 
@@ -224,8 +226,11 @@ class Statement:
     flow: Sequence[FlowClause] = ()
     members: Clauses = field(default_factory=list)  # a flow's `for`s: there is one flow for each
     level: int | None = None  # of the block that it stands in
+    folder: Path = field(default_factory=Path)  # where its paths start
+    rank: int = field(init=False)  # its turn in the model, which may span several files
 
     def __post_init__(self) -> None:
+        self.rank = self.place.start
         _set_scope([*self.members, *self.index], [] if self.flow else self.expressions())
 
     @property
@@ -266,3 +271,10 @@ class Document(NamedTuple):
     source: Source
     blocks: list[Block]
     statements: list[Statement]  # those outside any block
+    extends: list[Text]
+    drops: list[Name]
+    description: str = ""
+    bases: Sequence[Path] = ()  # the files whose statements have been merged in
+
+    def everything(self) -> list[Statement]:
+        return [*self.statements, *(inner for block in self.blocks for inner in block.statements)]

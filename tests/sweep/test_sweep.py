@@ -13,7 +13,7 @@ import distributed
 import pytest
 
 from ndplang.sweep.grid import scenarios
-from ndplang.sweep.jobs import Study
+from ndplang.sweep.jobs import Study, solve_scenario
 
 MODEL = """table t[k] from "t.csv" param a = 1 param b = 1
 check: a != 3, "three is unlucky"
@@ -139,3 +139,35 @@ def test_a_cluster_with_no_shared_disk_survives_the_loss_of_a_worker(ndp):
             assert b"21 optimal" in process.communicate(timeout=200)[0]
     local = json.loads(ndp("solve", "tunisia", "--set", "budget=3000", "--json").stdout)
     assert float(rows()[0]["objective"]) == pytest.approx(local["objective"])
+
+
+def test_a_variant_is_solved_again_when_its_base_changes(ndp, load):
+    load(MODEL, t="k,v\n1,1\n")
+    Path("variant.ndp").write_text('extends "model.ndp" param b = 2')
+    sweep = ["sweep", "variant.ndp", "--over", "a=1,2", "--out", "out"]
+    ndp(*sweep)
+    assert "(2 reused)" in ndp(*sweep).stdout
+    Path("model.ndp").write_text(MODEL.replace("minimize x", "minimize 10 * x"))
+    assert "(0 reused)" in ndp(*sweep).stdout
+    assert [row["objective"] for row in rows()] == ["20", "40"]
+
+
+def test_a_released_sweep_of_a_bundled_variant_resumes(ndp):
+    stored = dict.fromkeys(("objective", "bound", "gap", "seconds"), 1.0)
+    stored |= {"status": "optimal", "message": "", "in_plan": []}
+    stored["fingerprint"] = "f34efd906e0685bc5dbeaff8ae73b8b89b27234af6d5f93479612d5e7ae56d3b"
+    Path("out/scenarios/budget=0").mkdir(parents=True)
+    Path("out/scenarios/budget=0/result.json").write_text(json.dumps(stored))
+    sweep = ["sweep", "tunisia_works", "--over", "budget=0", "--out", "out"]
+    assert "(1 reused)" in ndp(*sweep).stdout
+
+
+def test_a_worker_needs_no_base_on_its_own_disk():
+    contents = {
+        "far/variant.ndp": b'extends "../away/base.ndp" param b = 3',
+        "far/../away/base.ndp": b'extends "valley" param a = 2',
+        "/client/ndplang/bundled/models/valley.ndp": MODEL.encode(),
+        "/client/ndplang/bundled/models/t.csv": b"k,v\n1,1\n",
+    }
+    study = Study("far/variant.ndp", contents, {}, {}, "binary", 1e-4, None)
+    assert solve_scenario(study, {}).content["objective"] == 6
