@@ -59,6 +59,7 @@ def _limits(algebra: Algebra) -> list[tuple[str, Affine, float]]:
             if np.isinf(limit):
                 body, limit = -body, -lower[row]
             is_rule = limit <= 0 and (body.weights < 0).any()  # such as "at least one"
+            is_rule |= family.size > 1 and lower[row] == upper[row]  # a balance
             if len(body.columns) and is_own[body.columns].all() and limit < np.inf and not is_rule:
                 found.append((family.element(row), body, float(limit)))
     return found

@@ -221,6 +221,20 @@ def test_two_plans_on_one_page(roads, ndp):
     assert data["pins"] == [[1, "Widen the bridge", [0]]]
 
 
+def test_a_balance_is_no_budget():
+    assert list(tiles(ndplang.load("depots").solve())) == ["Chosen", "Objective, minimised"]
+
+
+def test_a_sweep_names_its_projects(load, ndp):
+    text = ROADS.format(sense="minimize", room="4 + 4 * build[w]").replace("9 >=", "most >=")
+    text = text.replace("works[work]", "works[link_id]").replace("w.link", "w")
+    load(f"param most = 9\n{text}", links=LINKS, works="link_id,name,cost\na,New deck,7.5\n")
+    ndp("sweep", "model.ndp", "--over", "most=0,9", "--out", "s", "--workers", 1)
+    assert "New deck, High Street, 1 → 2 (link a) 9 yes" in text_of(
+        Path("s/sweep.html").read_text("utf-8")
+    )
+
+
 def test_geojson_matches_the_csv_files():
     ndplang.load("town").solve().save("out")
     features = json.loads(Path("out/traffic.geojson").read_text())["features"]

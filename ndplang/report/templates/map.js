@@ -118,6 +118,7 @@ class NetworkMap {
   // Each number stands beside its link, clear of the others if it can be, on a short stalk.
   placePins(taken) {
     const { view } = this, { pen } = this.drawing, size = innerWidth < 704 ? 9 : 11;
+    for (const [x, y] of this.pins.map((pin) => view.toScreen(...pin.at))) taken.push([x - 2, y - 2, x + 2, y + 2]);
     pen.beginPath();
     for (const pin of this.pins) {
       const [x, y] = view.toScreen(...pin.at);
