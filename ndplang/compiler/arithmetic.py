@@ -8,9 +8,10 @@ import numpy as np
 
 from ndplang.compiler.frames import Frame
 from ndplang.compiler.products import product
+from ndplang.compiler.textbook import quotient
 from ndplang.core.affine import Affine, add_up
 from ndplang.core.arrays import Floats, Mask, first
-from ndplang.errors import ModelError, Span
+from ndplang.errors import Span
 from ndplang.syntax import tree
 
 if TYPE_CHECKING:
@@ -51,12 +52,7 @@ def multiply(evaluator: Evaluator, node: tree.Product, frame: Frame) -> Quantity
     for operator, item in zip(node.operators[1:], node.items[1:], strict=True):
         factor = evaluator.quantity(item, frame)
         if operator == "/":
-            divisor = _divisor(factor, item, frame)
-            result = (
-                _scaled(result, 1 / divisor, item, frame)
-                if isinstance(result, Affine)
-                else result / divisor
-            )
+            result = _divided(evaluator, node, item, frame, result, factor)
         elif isinstance(result, Affine) and isinstance(factor, Affine):
             result = product(evaluator, node, frame, result, factor)
         elif isinstance(result, Affine):
@@ -68,19 +64,29 @@ def multiply(evaluator: Evaluator, node: tree.Product, frame: Frame) -> Quantity
     return require_defined(result, node.span, frame, "it is inf times 0, or inf over inf")
 
 
-def _divisor(factor: Quantity, item: tree.Expression, frame: Frame) -> Floats:
-    if isinstance(factor, Affine):
-        if len(factor.collected().weights):
-            raise ModelError(
-                "this divides by a variable, which is not linear",
-                item.span,
-                help="declare the quotient as a `var`, and say that it times the divisor equals the rest",
-            )
-        factor = factor.constant
-    if (row := first(factor == 0)) is not None:
+def _divided(
+    evaluator: Evaluator,
+    node: tree.Product,
+    item: tree.Expression,
+    frame: Frame,
+    dividend: Quantity,
+    factor: Quantity,
+) -> Quantity:
+    divisor = as_affine(factor).collected()
+    varies = divisor.has_variables() & np.isfinite(divisor.constant)
+    if (row := first(~varies & (divisor.constant == 0))) is not None:
         hint = f"correct the data, or guard it: `... if {item.span.text} != 0 else 0`"
         raise frame.error("division by zero", row, item.span, help=hint)
-    return factor
+    numbers = np.where(varies, np.inf, divisor.constant)
+    result = (
+        _scaled(dividend, 1 / numbers, item, frame)
+        if isinstance(dividend, Affine)
+        else dividend / numbers
+    )
+    if not varies.any():
+        return result
+    divisor = divisor.only(varies[divisor.rows])
+    return as_affine(result) + quotient(evaluator, node, frame, as_affine(dividend), divisor)
 
 
 def _scaled(affine: Affine, factors: Floats, item: tree.Expression, frame: Frame) -> Affine:

@@ -41,6 +41,7 @@ class Evaluator:
         self.root = Frame(self.pool)
         self.labels = LabelChecks(self.pool)
         self.statement_name = ""  # terms are named after the statement that holds them
+        self.level = 0  # of that statement
         self._term_counts: Counter[str] = Counter()
 
     def value(self, node: Expression, frame: Frame) -> Value:

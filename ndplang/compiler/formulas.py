@@ -88,8 +88,10 @@ class FormulaCompiler:
             return False
         if isinstance(node, tree.Call) and node.name.text in _NOT_LINEAR:
             return False
-        if isinstance(node, tree.Product) and sum(self._varies(f, indexes) for f in node.items) > 1:
-            return False
+        if isinstance(node, tree.Product):
+            pairs = zip(node.operators, node.items, strict=True)
+            if [sign for sign, item in pairs if self._varies(item, indexes)] not in ([], ["*"]):
+                return False
         return all(self._is_linear(part, indexes) for part in node.parts())
 
     def _known(self, part: Part) -> Floats:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ndplang.compiler.frames import Frame
+from ndplang.compiler.textbook import multiplied_in
 from ndplang.core.affine import Affine
 from ndplang.core.arrays import first
 from ndplang.core.terms import Product
@@ -21,11 +22,19 @@ def product(
     evaluator: Evaluator, node: tree.Product, frame: Frame, left: Affine, right: Affine
 ) -> Affine:
     left, right = left.collected(), right.collected()
-    is_term = left.has_variables() & right.has_variables()
     is_infinite = np.isinf(left.constant) | np.isinf(right.constant)
     if (row := first(is_infinite & (left.has_variables() | right.has_variables()))) is not None:
         hint = "a coefficient must be finite; leave such rows out with a filter"
         raise frame.error("a variable is multiplied by inf", row, node.span, help=hint)
+    first_curves, left = multiplied_in(evaluator, node, frame, left, right)
+    second_curves, right = multiplied_in(evaluator, node, frame, right, left)
+    return first_curves + second_curves + _bilinear(evaluator, node, frame, left, right)
+
+
+def _bilinear(
+    evaluator: Evaluator, node: tree.Product, frame: Frame, left: Affine, right: Affine
+) -> Affine:
+    is_term = left.has_variables() & right.has_variables()
     crossed = left.times(right.constant) + right.times(left.constant)
     crossed = crossed.only(~is_term[crossed.rows])
     constant = np.where(is_term, 0.0, left.constant * right.constant)

@@ -10,6 +10,7 @@ import numpy as np
 from ndplang.compiler.arithmetic import Quantity, as_affine, require_defined
 from ndplang.compiler.frames import Frame
 from ndplang.compiler.piecewise_linear import magnitude
+from ndplang.compiler.textbook import LOW_POWER, raised
 from ndplang.core.affine import Affine
 from ndplang.core.arrays import Floats, first
 from ndplang.core.curves import congestion
@@ -65,13 +66,16 @@ def power(evaluator: Evaluator, node: tree.Power, frame: Frame) -> Quantity:
     varies = base.has_variables()
     if (row := first(~varies & (base.constant == 0) & (exponent < 0))) is not None:
         raise frame.error("division by zero", row, node.span, help="0 has no negative power")
-    if (row := first(varies & ~((exponent >= 1) & (exponent < np.inf)))) is not None:
-        message = "a power of a variable is convex only from 1 up"
-        raise frame.error(message, row, node.items[1].span, help="approximate it with piecewise")
+    if (row := first(varies & ~((exponent >= 0) & (exponent < np.inf)))) is not None:
+        hint = "approximate it with piecewise; for 1 / c^p, write congestion(1, c, p)"
+        raise frame.error(LOW_POWER, row, node.items[1].span, help=hint)
+    varies &= exponent > 0
     numbers = np.where(varies, 0.0, base.constant**exponent)
     require_defined(numbers, node.span, frame, "a negative number has no fractional power")
     if not varies.any():
         return numbers
+    unfinished, is_open = raised(evaluator, node, frame, base, exponent)
+    varies &= ~is_open
     # An even power is that of the magnitude, which needs a term only if the base can change sign.
     least, most = evaluator.algebra.evident_range(base)
     is_even = varies & (exponent % 2 == 0) & (least < 0)
@@ -80,6 +84,6 @@ def power(evaluator: Evaluator, node: tree.Power, frame: Frame) -> Quantity:
         magnitude(evaluator, node, frame, base.times(crosses * 1.0))
     )
     one = Affine.of_numbers(np.ones(frame.size))
-    return as_affine(
+    return unfinished + as_affine(
         _curve(evaluator, node, frame, x.collected(), one, np.where(varies, exponent - 1, 0.0))
     ).plus(numbers)

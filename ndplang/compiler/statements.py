@@ -17,6 +17,7 @@ from ndplang.compiler.outline import why_needed
 from ndplang.compiler.references import Definition
 from ndplang.compiler.sets import Sheet, rows_of
 from ndplang.compiler.settings import setting_value
+from ndplang.compiler.textbook import unfinished_ratio
 from ndplang.compiler.values import key_codes
 from ndplang.core.affine import Affine
 from ndplang.core.algebra import Constraint, Level, Output
@@ -52,7 +53,7 @@ class StatementCompiler:
     def compile(self, statement: Statement) -> None:
         evaluator = self.evaluator
         name = statement.name.text if statement.name else self._level_name(statement)
-        evaluator.statement_name = name
+        evaluator.statement_name, evaluator.level = name, statement.level or LEADER
         if statement.members:
             frame = links_of_members(evaluator, statement)
         else:
@@ -152,7 +153,7 @@ class StatementCompiler:
         for flow in compile_flows(
             self.evaluator, statement, frame, family, atoms, set(self.tables)
         ):
-            self._require_own(flow.volumes, statement)
+            self._require_usable(flow.volumes, statement)
             self.algebra.flows.append(flow)
 
     def _declare(
@@ -187,10 +188,13 @@ class StatementCompiler:
         except (ModelError, DataError) as error:
             with suppress(NdpError):  # or else it is wrong whatever uses it
                 self.formulas.compile(_body(statement), frame)
-                why = why_needed(statement, self.needed_lets)
-                note = f"a `let` that is only reported may be any formula, but {why}"
-                error.help = "\nhelp: ".join(filter(None, [error.help, note]))
+                self._say_why_needed(statement, error)
             raise
+
+    def _say_why_needed(self, let: Statement, error: NdpError) -> None:
+        why = why_needed(let, self.needed_lets)
+        note = f"a `let` that is only reported may be any formula, but {why}"
+        error.help = "\nhelp: ".join(filter(None, [error.help, note]))
 
     def _constraint(self, statement: Statement, frame: Frame, family: Family) -> None:
         comparison = _require_comparison(_body(statement))
@@ -209,7 +213,7 @@ class StatementCompiler:
             lower, upper = np.maximum(lower, low), np.minimum(upper, high)
         body = _collected(body, statement, frame)
         body = Affine(body.rows, body.columns, body.weights, np.zeros(frame.size))
-        self._require_own(body, statement)
+        self._require_usable(body, statement)
         self.algebra.constraints.append(
             Constraint(family, body, lower, upper, statement.level or LEADER)
         )
@@ -228,13 +232,18 @@ class StatementCompiler:
             raise ModelError(
                 "the objective is infinite", body.span, help="look for inf in its data"
             )
-        self._require_own(objective, statement)
+        self._require_usable(objective, statement)
         sense = 1 if statement.keyword == "minimize" else -1
         name = family.name.removesuffix(".objective")
         self.levels[level] = Level(name, objective if sense > 0 else -objective, sense, body.span)
 
-    def _require_own(self, body: Affine, statement: Statement) -> None:
+    def _require_usable(self, body: Affine, statement: Statement) -> None:
         """Followers are independent: each sees only its own variables and the leader's."""
+        if found := unfinished_ratio(self.algebra, body):
+            name, error = found
+            if (let := self.evaluator.declared.get(name)) and let in self.needed_lets:
+                self._say_why_needed(let, error)
+            raise error
         if not statement.level:
             return
         levels = self.algebra.atom_levels

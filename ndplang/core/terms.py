@@ -15,6 +15,10 @@ from ndplang.core.curves import congestion
 from ndplang.core.names import Family
 from ndplang.core.products import product_range
 
+CONGESTION_SPELLING = (
+    "`congestion(x, c, p)`, which is x * (x / c)^p where x and c cannot be negative"
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Term(ABC):
@@ -217,3 +221,29 @@ class Square(Product):
     def range(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         least, most = super().range(low, high)
         return np.maximum(least, 0), most
+
+
+@dataclass(frozen=True, eq=False)
+class PowerRatio(Term):
+    """`x^a / c^b`, on its way to being congestion. No objective or constraint may hold one.
+
+    Each element has two arguments, x and then c. A `let` that holds one still reports its value.
+    """
+
+    exponents: Floats  # a and then b, for each element
+
+    def at(self, values: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            x, c = (self.arguments.at(values) ** self.exponents).reshape(-1, 2).T
+            return np.where(x == 0, 0.0, x / c)
+
+    def monotony(self) -> tuple[Mask, Mask]:
+        either = np.ones(len(self.owners), dtype=bool)
+        return either, either
+
+    def range(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        return np.full(len(self.atoms), -np.inf), np.full(len(self.atoms), np.inf)
+
+    def curvature(self) -> tuple[Mask, Mask]:
+        neither = np.zeros(len(self.atoms), dtype=bool)
+        return neither, neither

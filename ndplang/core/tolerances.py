@@ -3,6 +3,7 @@
 # Floating point
 TINY = 1e-300  # guards a division or a product against zero, and changes no other number
 HUGE = 1e100  # stands for infinity in a product, which must stay finite to be ranked
+SAME_BASE = 1e-13  # coefficients this close, relative to their size, make one base of a power
 CANCELLED = 1e-15  # a sum this small against its parts is zero, as in 0.1 + 0.2 - 0.3
 ROUNDING = 1e-13  # the relative error that a long sum or a small linear solve may gather
 SINGULAR = 1e-12  # a singular value this small against the largest is zero

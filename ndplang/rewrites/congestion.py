@@ -7,7 +7,7 @@ from ndplang.core.affine import Affine
 from ndplang.core.algebra import Algebra
 from ndplang.core.arrays import Mask, first
 from ndplang.core.program import LEADER
-from ndplang.core.terms import Congestion
+from ndplang.core.terms import CONGESTION_SPELLING, Congestion
 from ndplang.errors import ModelError
 from ndplang.rewrites.ranges import Ranges
 
@@ -18,7 +18,8 @@ def require_convex_use(term: Congestion, down: Mask) -> None:
             f"{term.family.element(element)} is convex, and this model does not use it that way",
             term.family.span,
             help="it may be minimised, or stand on the small side of <=. Only the leader may use "
-            "it otherwise: a square in any way, and another curve if its decisions are integer",
+            "it otherwise: a square in any way, and another curve if its decisions are integer. "
+            f"A flow times its travel time is {CONGESTION_SPELLING}",
         )
 
 
@@ -39,5 +40,6 @@ def require_non_negative(algebra: Algebra) -> None:
             raise ModelError(
                 f"an argument of {term.family.element(argument // 2)} may be negative",
                 term.family.span,
-                help="bound its variables so that it cannot be, or write max(0, ...) around it",
+                help="bound its variables so that it cannot be, or write max(0, ...) around it. "
+                f"A travel cost is {CONGESTION_SPELLING}",
             )
