@@ -115,6 +115,11 @@ class UnsupportedError(NdpError):
     """A valid model that cannot be solved or exported exactly."""
 
 
+def spans_of(error: NdpError) -> list[Span]:
+    """The place of the mistake, and then those that bear on it."""
+    return error._spans  # noqa: SLF001
+
+
 def raise_together(errors: Sequence[NdpError]) -> None:
     """Raise the first error, if any, carrying the other distinct ones."""
     distinct = list({(e.message, e.file, e.line): e for e in reversed(errors)}.values())[::-1]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ndplang import files
 from ndplang.answers.sources import Origin, read_model
@@ -18,6 +18,9 @@ from ndplang.rewrites.chain import lower
 from ndplang.rewrites.duals import with_dual_columns
 from ndplang.rewrites.networks import with_networks
 from ndplang.version import VERSION
+
+if TYPE_CHECKING:
+    from ndplang.compiler.compile import Observer
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +55,11 @@ class Compiled:
         }
 
 
-def compile_model(origin: Origin, piecewise: str) -> Compiled:
+def compile_model(origin: Origin, piecewise: str, observe: Observer | None = None) -> Compiled:
     if piecewise not in ("binary", "bilevel"):
         raise NdpError(f"piecewise cannot be {piecewise!r}", help='write "binary" or "bilevel"')
     contents = files.remembered()
     with files.through(contents):
-        algebra = with_networks(with_dual_columns(read_model(origin)))
+        algebra = with_networks(with_dual_columns(read_model(origin, observe)))
     lowered = lower(algebra, by_follower=piecewise == "bilevel")
     return Compiled(origin, piecewise, contents, algebra, lowered)

@@ -6,7 +6,7 @@ import os
 import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from ndplang.compiler.settings import read_setting
 from ndplang.core.algebra import Algebra
 from ndplang.errors import ModelError, suggest
 from ndplang.formats.aux_files import LP_ENDINGS, find_aux
+
+if TYPE_CHECKING:
+    from ndplang.compiler.compile import Observer
 
 _MPS_ENDINGS = (".mps", ".mps.gz")
 
@@ -100,7 +103,7 @@ def _name(text: str) -> str:
     return unicodedata.normalize("NFC", text.strip())
 
 
-def read_model(origin: Origin) -> Algebra:
+def read_model(origin: Origin, observe: Observer | None = None) -> Algebra:
     if origin.is_mps:
         from ndplang.formats.instances import read_instance
 
@@ -111,6 +114,6 @@ def read_model(origin: Origin) -> Algebra:
 
     notes: list[str] = []
     document = load(read_source(origin.path, notes), origin.path, notes)
-    algebra = compile_document(document, origin.params, origin.tables)
+    algebra = compile_document(document, origin.params, origin.tables, observe)
     algebra.notes[:0] = notes
     return algebra

@@ -342,4 +342,20 @@ def sweep(
     raise SystemExit(EXIT_STATUS["limit" if statuses["limit"] else "optimal"])
 
 
-ALL = [solve, compile_, check, verify, compare, sweep, roads, examples]
+@click.command()
+@click.option(
+    "--stdio", is_flag=True, hidden=True, expose_value=False
+)  # some editors always add it
+def lsp() -> None:
+    """Serve an editor, on standard input and output."""
+    from importlib.util import find_spec
+
+    if find_spec("pygls") is None:
+        hint = 'install the editor extra: pip install ".[editor]"'
+        raise NdpError("`ndp lsp` needs pygls", help=hint)
+    from ndplang.editor.server import serve
+
+    raise SystemExit(serve())
+
+
+ALL = [solve, compile_, check, verify, compare, sweep, roads, examples, lsp]

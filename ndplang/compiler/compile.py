@@ -1,7 +1,7 @@
 """Compile a document, finding as many independent errors as one pass can."""
 
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -18,9 +18,14 @@ from ndplang.syntax.tree import NODES_PER_LEVEL, Document, Statement
 
 _CALLS_PER_LEVEL = 12 * NODES_PER_LEVEL
 
+Observer = Callable[[Statement, Evaluator], None]  # is shown each statement once it has compiled
+
 
 def compile_document(
-    document: Document, params: Mapping[str, object], tables: Mapping[str, Any]
+    document: Document,
+    params: Mapping[str, object],
+    tables: Mapping[str, Any],
+    observe: Observer | None = None,
 ) -> Algebra:
     errors: list[NdpError] = []
     level_names, declared, statements, order = outline(document, errors)
@@ -42,6 +47,8 @@ def compile_document(
                 compiler.compile(statement)
             except NdpError as error:
                 failures[statement] = error
+            if observe and statement not in failures:
+                observe(statement, evaluator)
     # A failed check is the modeller's own explanation, so it goes first.
     failed = sorted(failures, key=lambda s: (s.keyword != "check", s.rank))
     raise_together([*errors, *filter(None, map(failures.get, failed))])

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ndplang import files
 from ndplang.compiler.captions import names_of
 from ndplang.compiler.evaluator import Evaluator
 from ndplang.compiler.flows import compile_flows, links_of_members
@@ -19,6 +20,7 @@ from ndplang.compiler.sets import Sheet, rows_of
 from ndplang.compiler.settings import setting_value
 from ndplang.compiler.textbook import unfinished_ratio
 from ndplang.compiler.values import key_codes
+from ndplang.core import reuse
 from ndplang.core.affine import Affine
 from ndplang.core.algebra import Constraint, Level, Output
 from ndplang.core.arrays import Floats, Ints, first
@@ -92,7 +94,12 @@ class StatementCompiler:
             mention = None if name in self.tables else statement.text.span
             keys = [key.text for key in statement.key]
             quoted = set[str]().union(*map(quoted_texts, self.sources))
-            table = reader.read_table(Path(supplied), keys, options, mention, quoted)
+            file = self.algebra.inputs[name]
+            table = reuse.kept(
+                ("table", supplied, *keys),
+                lambda: (files.read_bytes(file, mention), files.display(file), options, quoted),
+                lambda: reader.read_table(Path(supplied), keys, options, mention, quoted),
+            ).copy()
         else:
             table = reader.from_columns(name, supplied)
         self.algebra.notes += table.notes

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ndplang import limits
-from ndplang.core import tolerances
+from ndplang.core import reuse, tolerances
 from ndplang.core.algebra import Flow, RouteRule
 from ndplang.core.arrays import NO_INTS, Floats, Ints, combine, entry_rows, first, group_sum
 from ndplang.rewrites.route_counts import outward_paths, paths_within
@@ -173,13 +173,23 @@ class _Finder:
         self._trees: dict[tuple[int, bool], Floats] = {}
         self._known: dict[Pair, tuple[int, _Found]] = {}
         self._count = 0
+        self._searched = reuse.kept(
+            ("routes", flow.title), self._inputs, dict[tuple[Pair, int], _Found]
+        )
+
+    def _inputs(self) -> object:
+        graph, rule = self.flow.graph, self.rule
+        arrays = graph.tails, graph.heads, graph.no_through, rule.lengths
+        return graph.node_count, graph.two_way, rule.detour, [array.tobytes() for array in arrays]
 
     def routes(self, pair: Pair, wanted: int) -> _Found:
         """The `wanted` shortest routes within the detour, and all that tie with the last."""
         if self.flow.graph.two_way:  # the way back uses the same links
             pair = min(pair), max(pair)
         if self._known.get(pair, (0,))[0] < wanted:
-            self._known[pair] = wanted, self._search(pair, wanted)
+            if (pair, wanted) not in self._searched:
+                self._searched[pair, wanted] = self._search(pair, wanted)
+            self._known[pair] = wanted, self._searched[pair, wanted]
             self._count += len(self._known[pair][1].lengths)
             limits.ROUTES.enforce(self._count, "this flow", self.rule.span, _ADVICE)
         return self._known[pair][1].first(wanted)

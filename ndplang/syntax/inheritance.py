@@ -25,7 +25,7 @@ def load(source: Source, path: Path, notes: list[str] | None = None) -> Document
     chain, paths = [_parsed(source, path)], [path]
     while mention := _base_of(chain[-1]):
         limits.EXTENDS.enforce(len(chain), "this chain of `extends`", mention.span)
-        paths.append(_find(mention, paths[-1].parent, notes))
+        paths.append(find_base(mention, paths[-1].parent, notes))
         _require_no_cycle(paths, mention)
         chain.append(_parsed(read_source(paths[-1], notes, mention.span), paths[-1]))
 
@@ -54,7 +54,7 @@ def _base_of(document: Document) -> Text | None:
     return document.extends[0] if document.extends else None
 
 
-def _find(mention: Text, folder: Path, notes: list[str]) -> Path:
+def find_base(mention: Text, folder: Path, notes: list[str]) -> Path:
     path = folder / mention.text.replace("\\", "/")
     if files.exists(path):
         return path

@@ -78,6 +78,11 @@ def parse(source: Source) -> tree.Document:
     return document
 
 
+def pattern_of(terminal: str) -> str:
+    """One of the grammar's regular expressions, such as `NAME`."""
+    return _lark().get_terminal(terminal).pattern.to_regexp()
+
+
 def quoted_texts(source: Source) -> set[str]:
     return set(re.findall(r'#.*|["“”]([^"“”\n]*)["“”]', source.text)) - {""}
 

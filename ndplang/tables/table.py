@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ndplang.errors import DataError, Source, Span, suggest
 
@@ -32,6 +32,11 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def copy(self) -> "Table":
+        """One that may gain columns and notes of its own. The cells are shared."""
+        headers, columns, notes = [*self.headers], [*self.columns], [*self.notes]
+        return replace(self, headers=headers, columns=columns, notes=notes, added={**self.added})
 
     def matches(self, header: str) -> list[int]:
         exact = [k for k, other in enumerate(self.headers) if other == header]

@@ -11,31 +11,20 @@ import os
 import pickle
 import time
 from queue import SimpleQueue
-from threading import Thread
 from typing import IO
 
 from ndplang.core.clock import Clock
 from ndplang.lp.highs import use_one_thread
 from ndplang.solver.incumbent import Incumbent, Unbounded
 from ndplang.solver.workers.packing import Packer, unpack
-from ndplang.solver.workers.processes import Message, read_messages
+from ndplang.solver.workers.processes import Message, connect
 from ndplang.solver.workers.work import Work, next_of
 
 _REPORT_SECONDS = 0.05
 
 
 def serve() -> None:
-    # Nothing else may touch the two pipes: a stray print would garble a message.
-    source, sink = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    for number in (0, 1):
-        os.dup2(os.open(os.devnull, os.O_RDWR), number)
-    inbox: SimpleQueue[Message] = SimpleQueue()
-
-    def listen() -> None:
-        read_messages(source, inbox.put)
-        os._exit(0)
-
-    Thread(target=listen, daemon=True).start()
+    inbox, sink = connect()
     use_one_thread()
     try:
         clock = Clock()

@@ -24,7 +24,7 @@ Message = tuple[Any, ...]  # its kind, and then its parts
 _START = """import signal, sys
 signal.signal(signal.SIGINT, signal.SIG_IGN)
 sys.path[:] = sys.argv[1:]
-from ndplang.solver.workers.helper import serve
+from {module} import serve
 serve()"""
 
 
@@ -35,16 +35,35 @@ def read_messages(stream: IO[bytes], deliver: Callable[[Message], None]) -> None
             deliver(pickle.load(stream))
 
 
+def connect() -> tuple[SimpleQueue[Message], IO[bytes]]:
+    """In the helper: the messages that come to it, and where to write its own."""
+    # Nothing else may touch the two pipes: a stray print would garble a message.
+    source, sink = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    for number in (0, 1):
+        os.dup2(os.open(os.devnull, os.O_RDWR), number)
+    inbox: SimpleQueue[Message] = SimpleQueue()
+
+    def listen() -> None:
+        read_messages(source, inbox.put)
+        os._exit(0)
+
+    Thread(target=listen, daemon=True).start()
+    return inbox, sink
+
+
 class Process:
     """Its messages go to `deliver` on another thread, and the last is always `("gone",)`."""
 
-    def __init__(self, deliver: Callable[[Message], None]) -> None:
+    def __init__(
+        self, deliver: Callable[[Message], None], module: str = "ndplang.solver.workers.helper"
+    ) -> None:
         # In a program that embeds Python, such as QGIS, the executable is that program.
         if not Path(sys.executable or "").name.lower().startswith("python"):
             raise FileNotFoundError(sys.executable)
         root, paths = str(Path(__file__).parents[3]), [*map(str, sys.path)]
+        start = _START.format(module=module)
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _START, *(paths if root in paths else [root, *paths])],
+            [sys.executable, "-P", "-c", start, *(paths if root in paths else [root, *paths])],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
