@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 _WIDEST_EXCERPT = 110
+_WIDEST_QUOTE = 70
 
 
 class Source(NamedTuple):
@@ -45,6 +47,12 @@ class Span(NamedTuple):
     @property
     def column(self) -> int:
         return self.start - self.source.text.rfind("\n", 0, self.start)
+
+    @property
+    def brief(self) -> str:
+        """Its text on one line, for quoting in a message."""
+        text = " ".join(re.sub(r'("[^"\n]*")|#.*', r"\1", self.text).split())
+        return text if len(text) <= _WIDEST_QUOTE else f"{text[: _WIDEST_QUOTE - 4]} ..."
 
     def through(self, last: Span) -> Span:
         return Span(self.source, self.start, last.end)

@@ -156,7 +156,7 @@ class _Judge:
         for family, atoms, lower, *_ in self.algebra.variables:
             if family.suffix:  # a reading, whose bound is 0 unless it is a trip cost in use
                 for row in np.flatnonzero(np.isinf(lower) & np.isinf(self.atoms[atoms]))[:1]:
-                    yield f"{family.element(row)} is undefined: there is no way for one more trip"
+                    yield f"{family.mention(row)} is undefined: there is no way for one more trip"
 
     def _misses(self, family: Family, body: Affine, lower: Floats, upper: Floats) -> Iterator[str]:
         values = body.at(self.atoms)
@@ -165,7 +165,7 @@ class _Judge:
         failing = np.flatnonzero(~(misses <= self.tolerance * sizes))
         for row in failing[:_MOST_PER_STATEMENT]:
             way = "above" if values[row] > upper[row] else "below"
-            yield f"{family.element(row)} is {misses[row]:.6g} {way} its limit"
+            yield f"{family.mention(row)} is {misses[row]:.6g} {way} its limit"
         if len(failing) > _MOST_PER_STATEMENT:
             yield f"{len(failing) - _MOST_PER_STATEMENT:,} more like that fail"
 
@@ -255,6 +255,6 @@ class _Judge:
                 np.abs(here - there) > _PLACE * self.tolerance * terms
             ).tolist():
                 yield (
-                    f"the argument of {term.family.element(k)} is {here[k]:.9g} here, "
+                    f"the argument of {term.family.mention(k)} is {here[k]:.9g} here, "
                     f"and {there[k]:.9g} at every best response"
                 )

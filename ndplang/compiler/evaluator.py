@@ -13,9 +13,10 @@ from ndplang.compiler.frames import Frame
 from ndplang.compiler.functions import FUNCTIONS
 from ndplang.compiler.generators import check_commas, expand
 from ndplang.compiler.label_checks import LabelChecks
+from ndplang.compiler.linear_forms import not_data
 from ndplang.compiler.references import Definition
 from ndplang.compiler.sets import Set
-from ndplang.compiler.values import Cells, Labels, Tuples, Value, flattened
+from ndplang.compiler.values import Cells, Labels, Members, Tuples, Value, flattened
 from ndplang.core.affine import Affine
 from ndplang.core.algebra import SEVERAL, Algebra
 from ndplang.core.arrays import Floats, Ints, Mask, first
@@ -24,8 +25,10 @@ from ndplang.core.names import Family
 from ndplang.core.terms import Term
 from ndplang.errors import DataError, ModelError, NdpError, suggest
 from ndplang.syntax import tree
+from ndplang.syntax.common_mistakes import ONE_VALUE_EACH
 from ndplang.syntax.tree import Expression
 
+_A_ROW = "it is a row of a table, so name a column: `{}.column`"
 _TRUTHS = {"true": True, "false": False, "yes": True, "no": False}
 
 
@@ -40,6 +43,7 @@ class Evaluator:
         self.definitions: dict[str, Definition | Set] = {}
         self.root = Frame(self.pool)
         self.labels = LabelChecks(self.pool)
+        self.statement: tree.Statement | None = None  # the one in hand
         self.statement_name = ""  # terms are named after the statement that holds them
         self.level = 0  # of that statement
         self._term_counts: Counter[str] = Counter()
@@ -59,12 +63,7 @@ class Evaluator:
         if len(value.columns):
             atom = int(self.algebra.variables_behind(value.columns[:1])[0])
             name = self.algebra.atom_names.locate(atom)[0].name
-            raise ModelError(
-                f'this must be data, but it depends on the variable "{name}"',
-                node.span,
-                help="filters, bounds, subscripts and params are settled before solving; say "
-                "things about variables in a `let` or a `subject to`",
-            )
+            raise not_data(node, name, self.statement, self.declared)
         return value.constant
 
     def quantity(self, node: Expression, frame: Frame) -> Floats | Affine:
@@ -92,6 +91,8 @@ class Evaluator:
         numbers = self.pool.numbers(single.codes)
         if (row := first(np.isnan(numbers))) is not None:
             hint = "write a plain number, such as 1234.5, with no unit; use one decimal mark throughout a column"
+            if isinstance(value, Members) and value.set.sheet:
+                hint = _A_ROW.format(node.span.brief)
             raise self.label_error(single, row, "is not a number", node, frame, hint)
         return numbers
 
@@ -119,11 +120,13 @@ class Evaluator:
     def _single(self, value: Value, node: Expression) -> np.ndarray | Labels | Affine:
         single, *others = flattened(value)
         if others:
-            raise ModelError(
-                f"this is {len(others) + 1} values, where one is needed",
-                node.span,
-                help="pick one, as in `t.volume`",
-            )
+            hint = "pick one, as in `t.volume`"
+            if isinstance(value, Members) and value.set.sheet:
+                hint = _A_ROW.format(node.span.brief)
+            elif isinstance(value, Tuples) and isinstance(node, tree.Subscript):
+                hint = f"each element of {node.name.text} is the whole list; {ONE_VALUE_EACH}"
+            message = f"this is {len(others) + 1} values, where one is needed"
+            raise ModelError(message, node.span, help=hint)
         assert isinstance(single, np.ndarray | Labels | Affine)
         return single
 
@@ -175,7 +178,9 @@ class Evaluator:
         return options
 
     def family(self, name: str, frame: Frame, node: Expression) -> Family:
-        return Family(name, frame.size, frame.keys(), self.pool.labels, node.span)
+        """For the elements of an expression, which has no name of its own."""
+        keys, labels = frame.keys(), self.pool.labels
+        return Family(name, frame.size, keys, labels, node.span, headers=frame.headers())
 
     def tag_for(self, call: Expression) -> str:
         """The suffix that tells a term from the others of its statement."""
@@ -239,6 +244,12 @@ def _tuple(evaluator: Evaluator, node: tree.Tuple, frame: Frame) -> Value:
 
 def _set_as_value(evaluator: Evaluator, node: Expression, frame: Frame) -> Value:
     hint = "name it with `set`, or go through it: `sum(... for i in 1..4)`"
+    if statement := evaluator.statement:
+        if statement.keyword == "param" and statement.index and node is statement.body:
+            hint = ONE_VALUE_EACH
+        elif statement.keyword == "set" and isinstance(node, tree.Range):
+            whole = node.span.brief
+            hint = f"a range needs no braces: write `{whole}`, or in a list `k for k in {whole}`"
     raise ModelError("this is a set, where a single value is needed", node.span, help=hint)
 
 

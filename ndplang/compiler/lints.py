@@ -53,10 +53,8 @@ def _extreme_coefficients(program: Program) -> Iterator[str]:
 
     def entry(position: int) -> str:
         row = int(np.searchsorted(matrix.indptr, position, side="right")) - 1
-        place = f"{program.row_names[row]}{_at(program.row_names.span(row))}"
-        return (
-            f"{matrix.data[position]:.3g} for {program.names[matrix.indices[position]]} in {place}"
-        )
+        place = f"{program.row_names.mention(row)}{_at(program.row_names.span(row))}"
+        return f"{matrix.data[position]:.3g} for {program.names.mention(matrix.indices[position])} in {place}"
 
     if matrix.nnz:
         sizes = np.abs(matrix.data)

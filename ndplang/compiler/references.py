@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ndplang.compiler.absences import absent
 from ndplang.compiler.frames import Frame
 from ndplang.compiler.sets import KeyIndex, Set
 from ndplang.compiler.values import Cells, Labels, Members, Value, flattened, key_codes
@@ -27,6 +29,9 @@ _HABITS = {
     **dict.fromkeys(["len", "card"], "write count(...)"),
     "pow": "write x^2",
     "ln": "write log(...)",
+    **dict.fromkeys(["mean", "avg", "average"], "divide a sum(...) by a count(...)"),
+    **dict.fromkeys(["if", "ifelse", "iif"], "write `a if condition else b`"),
+    **dict.fromkeys(["sqr", "square"], "write x^2"),
 }
 CONSTANTS = {"inf": np.inf, "true": True, "false": False}
 
@@ -75,7 +80,20 @@ def _definition(evaluator: Evaluator, node: tree.Name, frame: Frame) -> Definiti
     hint = suggest(node.text, [*frame.names, *evaluator.declared, *CONSTANTS])
     if not hint.startswith("did you mean"):
         hint = f"declare it with `param` or `var`, or as an index: `for {node.text} in ...`"
+    if node.text[-1] in "²³":
+        hint = f"write a power as {node.text[:-1]}^{'²³'.index(node.text[-1]) + 2}"
+    elif _may_be_a_label(evaluator, node) and not hint.startswith("did you mean"):
+        hint = f'a label goes in double quotes: "{node.text}"'
     raise ModelError(f'unknown name "{node.text}"', node.span, help=hint)
+
+
+def _may_be_a_label(evaluator: Evaluator, node: tree.Name) -> bool:
+    """Whether it stands alone in a list, or is spelt as a label and not as an index would be."""
+    body = evaluator.statement and evaluator.statement.body
+    is_listed = isinstance(body, tree.Braces) and node in body.items
+    return is_listed or (
+        not re.fullmatch("[a-z]", node.text) and node.text in evaluator.pool.labels
+    )
 
 
 def _usage(evaluator: Evaluator, name: str) -> str:
@@ -137,29 +155,27 @@ def elements(
     known = definition.keys if isinstance(definition, Set) else definition.family.keys
     if isinstance(node, tree.Name):
         if known:
-            hint = f"write {_usage(evaluator, node.text)}"
+            usage = _usage(evaluator, node.text)
+            hint = f"write {usage}"
+            if re.search(r"\b(sum|max|min)\(\s*\Z", node.span.source.text[: node.span.start]):
+                index = evaluator.declared[node.text].index
+                words = ("for" if isinstance(part, tree.Binder) else "if" for part in index)
+                clauses = (f"{word} {c.span.brief}" for word, c in zip(words, index, strict=True))
+                hint += f", or for all of them `{usage} {' '.join(clauses)}`"
             raise ModelError(f'"{node.text}" needs a subscript', node.span, help=hint)
         return np.zeros(frame.size, dtype=int)
     name = node.name.text
-    leaves = [
-        (leaf, item) for item in node.items for leaf in flattened(evaluator.data(item, frame))
-    ]
+    leaves = [leaf for item in node.items for leaf in flattened(evaluator.data(item, frame))]
     if len(leaves) != len(known):
         raise ModelError(
             f'"{name}" takes {counted(len(known), "label")} in its subscript, not {len(leaves)}',
             node.span,
             help=f"write {_usage(evaluator, name) if known else name}",
         )
-    keys = [key_codes(leaf, frame.pool)[0] for leaf, _ in leaves]
+    keys = [key_codes(leaf, frame.pool)[0] for leaf in leaves]
     positions = definition.index.find(keys)
     if (row := first(positions < 0)) is not None:
-        hint = f"check the label, or filter it out; {name} is declared on line "
-        hint += str(evaluator.declared[name].span.line)
-        for (leaf, item), key, codes in zip(leaves, keys, known, strict=True):
-            if isinstance(leaf, Cells) and key[row] not in codes:
-                raise evaluator.label_error(leaf, row, f"is not in {name}", item, frame, hint)
-        labels = ", ".join(str(frame.pool.labels[key[row]]) for key in keys)
-        raise frame.error(f"there is no {name}[{labels}]", row, node.span, help=hint)
+        raise absent(evaluator, node, frame, row, leaves[0], keys, known)
     return positions
 
 
@@ -202,7 +218,7 @@ def not_a_function(
 ) -> NdpError:
     name = node.name.text
     if name not in evaluator.declared and name not in frame.names:
-        hint = _HABITS.get(name) or suggest(name, functions, "functions")
+        hint = _HABITS.get(name.lower()) or suggest(name, functions, "functions")
         return ModelError(f'unknown function "{name}"', node.name.span, help=hint)
     if name in functions:
         hint = f'the model\'s own "{name}" hides the built-in one; rename it'

@@ -14,6 +14,7 @@ from ndplang.compiler.flows import compile_flows, links_of_members
 from ndplang.compiler.formulas import FormulaCompiler
 from ndplang.compiler.frames import Frame
 from ndplang.compiler.generators import expand
+from ndplang.compiler.linear_forms import Declared, as_one_comparison, as_unequal
 from ndplang.compiler.outline import why_needed
 from ndplang.compiler.references import Definition
 from ndplang.compiler.sets import Sheet, rows_of
@@ -56,6 +57,7 @@ class StatementCompiler:
         evaluator = self.evaluator
         name = statement.name.text if statement.name else self._level_name(statement)
         evaluator.statement_name, evaluator.level = name, statement.level or LEADER
+        evaluator.statement = statement
         if statement.members:
             frame = links_of_members(evaluator, statement)
         else:
@@ -204,7 +206,7 @@ class StatementCompiler:
         error.help = "\nhelp: ".join(filter(None, [error.help, note]))
 
     def _constraint(self, statement: Statement, frame: Frame, family: Family) -> None:
-        comparison = _require_comparison(_body(statement))
+        comparison = _require_comparison(_body(statement), self.evaluator.declared)
         sides, operators, span = comparison.items, comparison.operators[1:], comparison.span
         limits: list[tuple[str, Floats]]
         if len(sides) == 2:
@@ -279,17 +281,14 @@ def _collected(body: Affine, statement: Statement, frame: Frame) -> Affine:
     return body
 
 
-def _require_comparison(body: Expression) -> tree.Comparison:
+def _require_comparison(body: Expression, declared: Declared) -> tree.Comparison:
     if isinstance(body, tree.Comparison):
+        if body.operators[1:] == ["!="]:
+            hint = as_unequal(body.items, declared)
+            raise ModelError('a linear program cannot express "!="', body.span, help=hint)
         if len(body.items) == 2 or body.operators[1:] in (["<=", "<="], [">=", ">="]):
             return body
-        hint = "write `lo <= e <= hi`, or one constraint for each comparison"
-    elif isinstance(body, tree.Conditional):
-        hint = "put brackets around the choice: `x <= (a if condition else b)`"
-    elif isinstance(body, tree.All):
-        hint = "write one `subject to` for each part"
-    else:
-        hint = "write `left <= right`, `left >= right` or `left == right`"
+    hint = as_one_comparison(body, declared)
     raise ModelError("a constraint must be one comparison", body.span, help=hint)
 
 

@@ -27,6 +27,7 @@ class Family:
     labels: Sequence[Label] = ()  # what the codes in `keys` stand for
     span: Span | None = None
     suffix: str = ""
+    headers: tuple[str, ...] | None = None  # of its first keys, if it comes from an expression
 
     @staticmethod
     def spelled_out(names: Sequence[str]) -> Family:
@@ -56,6 +57,17 @@ class Family:
             self.suffix
         )
 
+    def mention(self, position: int) -> str:
+        """One element in a message. A cost term or a dual is given as the user wrote it."""
+        if self.suffix == ".dual":
+            return f"dual({self.element(position).removesuffix('.dual')})"
+        if self.headers is None or self.span is None:
+            return self.element(position)
+        pairs = zip(self.headers, self.index(position), strict=False)
+        where = ", ".join(f"{header} = {label}" for header, label in pairs)
+        is_helper = self.suffix.removesuffix(".upper").count(".") > 1  # or else the term itself
+        return "helper for " * is_helper + f"`{self.span.brief}`" + (f" ({where})" if where else "")
+
 
 @dataclass(frozen=True, eq=False)
 class Names:
@@ -82,6 +94,10 @@ class Names:
     def __getitem__(self, position: int) -> str:
         family, within = self.locate(position)
         return family.element(within)
+
+    def mention(self, position: int) -> str:
+        family, within = self.locate(position)
+        return family.mention(within)
 
     def locate(self, position: int) -> tuple[Family, int]:
         which = int(np.searchsorted(self.starts, position, side="right")) - 1

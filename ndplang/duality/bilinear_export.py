@@ -24,7 +24,7 @@ _GRID = 1024  # steps in a unit
 
 def no_linear_form(program: Program, column: int) -> UnsupportedError:
     return UnsupportedError(
-        f"the product {program.names[column]} has no exact linear form",
+        f"the product {program.names.mention(column)} has no exact linear form",
         program.names.span(column),
         help="solve the model with `ndp solve`; or make one factor a bounded integer, and bound the other",
     )
@@ -33,12 +33,11 @@ def no_linear_form(program: Program, column: int) -> UnsupportedError:
 def not_in_aux_files(program: Program) -> UnsupportedError:
     if program.hessian is not None:
         paid, column = int(program.hessian.nonzero()[0][0]), int(program.hessian.indices[0])
-        what = (
-            f"a follower pays for the product of {program.names[column]} and {program.names[paid]}"
-        )
+        factors = " and ".join(map(program.names.mention, (column, paid)))
+        what = f"a follower pays for the product of {factors}"
     elif program.row_duals is not None:
         column = int(program.row_duals.max())
-        what = f"the leader uses {program.names[column]}"
+        what = f"the leader uses {program.names.mention(column)}"
     else:
         assert program.products
         return no_linear_form(program, int(program.products.columns[0]))

@@ -29,7 +29,7 @@ def continuous_conditions(program: Program) -> KktConditions:
         )
     ) is not None:
         raise UnsupportedError(
-            f"the follower's {program.names[column]} is integer, so no optimality conditions "
+            f"the follower's {program.names.mention(column)} is integer, so no optimality conditions "
             "describe its response",
             program.names.span(column),
             help="write the `bilevel` form, which MibS reads",
@@ -132,10 +132,10 @@ def _refusal(
     pair = (rows if len(rows) else lacking)[0]
     position = conditions.positions[pairs[pair]]
     if position < program.width:
-        what, span = f"the bound on {program.names[position]}", program.names.span(position)
+        what, span = f"the bound on {program.names.mention(position)}", program.names.span(position)
     else:
         row = position - program.width
-        what, span = f"the row {program.row_names[row]}", program.row_names.span(row)
+        what, span = f"the row {program.row_names.mention(row)}", program.row_names.span(row)
     others = f", nor for {counted(len(lacking) - 1, 'other')}" if len(lacking) > 1 else ""
     return UnsupportedError(
         f"no big-M can be proven for the {'slack' if unproven[0, pair] else 'multiplier'} of {what}{others}",

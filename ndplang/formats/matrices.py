@@ -48,7 +48,7 @@ def require_stated(program: Program) -> None:
     if program.held_down:
         column = int(np.concatenate(program.held_down)[0])
         raise UnsupportedError(
-            f"the leader gains from {program.names[column]}, which is convex, and no row of a "
+            f"the leader gains from {program.names.mention(column)}, which is convex, and no row of a "
             "linear program holds it down",
             program.names.span(column),
             help="solve the model with `ndp solve`; or bound the arguments of a `max`, and write a "

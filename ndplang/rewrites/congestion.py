@@ -15,7 +15,7 @@ from ndplang.rewrites.ranges import Ranges
 def require_convex_use(term: Congestion, down: Mask) -> None:
     if (element := first(down)) is not None:
         raise ModelError(
-            f"{term.family.element(element)} is convex, and this model does not use it that way",
+            f"{term.family.mention(element)} is convex, and this model does not use it that way",
             term.family.span,
             help="it may be minimised, or stand on the small side of <=. Only the leader may use "
             "it otherwise: a square in any way, and another curve if its decisions are integer. "
@@ -38,7 +38,7 @@ def require_non_negative(algebra: Algebra) -> None:
         low = np.maximum(low, Ranges(algebra, level).of(term, doubtful, exact=True)[0])
         if (argument := first(low < -tolerances.NEGATIVE_ARGUMENT)) is not None:
             raise ModelError(
-                f"an argument of {term.family.element(argument // 2)} may be negative",
+                f"an argument of {term.family.mention(argument // 2)} may be negative",
                 term.family.span,
                 help="bound its variables so that it cannot be, or write max(0, ...) around it. "
                 f"A travel cost is {CONGESTION_SPELLING}",

@@ -25,7 +25,7 @@ def with_dual_columns(declared: Algebra) -> Algebra:
     for family, atoms, rows, elements, _ in algebra.duals:
         if (element := first(is_seen[atoms])) is not None:
             raise ModelError(
-                f"{family.element(element)} stands in a follower's problem",
+                f"{family.mention(element)} stands in a follower's problem",
                 family.span,
                 help="only the leader may use a dual; anyone may report it in a `let`",
             )
@@ -51,7 +51,7 @@ def with_row_duals(program: Program, algebra: Algebra) -> Program:
             whole = int(np.flatnonzero(program.integer & (program.level == level))[0])
             raise ModelError(
                 f'{rows.name} has no dual, since the follower "{program.level_names[level]}" '
-                f"has the integer {program.names[whole]}",
+                f"has the integer {program.names.mention(whole)}",
                 family.span,
                 program.names.span(whole),
                 help="make that follower continuous, and its cost terms convex",

@@ -24,7 +24,7 @@ from ndplang.rewrites.convex_forms import without_idle_products
 
 def _refuse(program: Program, column: int, fault: str, hint: str) -> UnsupportedError:
     follower = f'the follower "{program.level_names[program.level[column]]}"'
-    message = f"{program.names[column]} {fault.format(follower)}"
+    message = f"{program.names.mention(column)} {fault.format(follower)}"
     return UnsupportedError(message, program.names.span(column), help=hint)
 
 

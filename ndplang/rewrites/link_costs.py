@@ -29,7 +29,9 @@ def _require(program: Program, faulty: Mask, columns: Ints, fault: str) -> None:
     if (found := first(faulty)) is not None:
         column = int(columns[found])
         span = program.names.span(column)
-        raise _Obstacle(f"{program.names[column]}{f' ({span.where})' if span else ''} {fault}")
+        raise _Obstacle(
+            f"{program.names.mention(column)}{f' ({span.where})' if span else ''} {fault}"
+        )
 
 
 def _link_costs(program: Program, level: int, networks: list[Network]) -> list[LinkCosts]:

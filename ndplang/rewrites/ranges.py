@@ -94,7 +94,7 @@ class Ranges:
             if len(element := np.flatnonzero(inner.atoms == atom)):
                 inside = inner.arguments[np.flatnonzero(inner.owners == element[0])]
                 atom, side = self._unbounded_entry(inside, side)
-        name = self._algebra.atom_names[atom]
+        name = self._algebra.atom_names.mention(atom)
         sign, word = ("<=", "an upper") if side > 0 else (">=", "a lower")
         where = (
             "" if self._level == LEADER else " (a constraint in `upper` cannot serve a follower)"
@@ -106,7 +106,6 @@ class Ranges:
                 "sure to hold, such as `0 <= cost <= 100`"
             )
         if any(atom in dual.atoms for dual in self._algebra.duals):
-            name = f"dual({name.removesuffix('.dual')})"
             hint = (
                 f"add a constraint to `upper` that is sure to hold, such as `-100 <= {name} <= 100`"
             )

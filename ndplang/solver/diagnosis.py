@@ -65,7 +65,7 @@ def _movement(program: Program, columns: Ints, ray: Floats) -> str:
     declared = [k for k in moving[:200] if not program.names.locate(columns[k])[0].suffix]
     shown = declared or moving[:200].tolist()
     return listed(
-        [f"{program.names[columns[k]]} {'rises' if ray[k] > 0 else 'falls'}" for k in shown]
+        [f"{program.names.mention(columns[k])} {'rises' if ray[k] > 0 else 'falls'}" for k in shown]
     )
 
 
@@ -102,12 +102,13 @@ def _conflict(program: Program, rows: Ints, columns: Ints, *, whole: bool = Fals
     lines = []
     for row in rows[:_MOST_LISTED]:
         span = program.row_names.span(row)
-        lines.append(program.row_names[row] + (f" ({span.where})" if span else ""))
+        lines.append(program.row_names.mention(row) + (f" ({span.where})" if span else ""))
     for column in columns[:_MOST_LISTED]:
         bounds = ((">=", program.lower[column]), ("<=", program.upper[column]))
         stated = ", ".join(f"{sign} {spell(float(at))}" for sign, at in bounds if np.isfinite(at))
         lines.append(
-            f"{program.names[column]} {stated}" + " (integer)" * bool(program.integer[column])
+            f"{program.names.mention(column)} {stated}"
+            + " (integer)" * bool(program.integer[column])
         )
     if more := len(rows) + len(columns) - len(lines):
         lines.append(f"and {more:,} more")

@@ -16,11 +16,11 @@ def require_solvable(program: Program) -> None:
             why = (
                 "a non-convex term, which takes binaries"
                 if family.suffix
-                else f"the integer {program.names[whole]}"
+                else f"the integer {program.names.mention(whole)}"
             )
             raise UnsupportedError(
                 f'the follower "{program.level_names[level]}" has {why}, and its rows hold the '
-                f"leader's continuous {listed([program.names[c] for c in continuous[:50]], most=12)}: "
+                f"leader's continuous {listed([program.names.mention(c) for c in continuous[:50]], most=12)}: "
                 "such a problem may have no optimum",
                 program.names.span(continuous[0]),
                 family.span,
@@ -36,7 +36,7 @@ def require_solvable(program: Program) -> None:
                 hint += " and write the smooth cost with piecewise"
         raise UnsupportedError(
             f'the follower "{program.level_names[level]}" {why}, and its '
-            f"{program.names[column]} is integer: the two together cannot be solved exactly",
+            f"{program.names.mention(column)} is integer: the two together cannot be solved exactly",
             program.names.span(column),
             help=f"{hint}, or make that follower continuous",
         )

@@ -15,6 +15,14 @@ class Mistake(NamedTuple):
 _CONSTRAINT = "write `subject to name: left <= right`"
 ONE_FOR_EACH = "each index of a generator has its own `for`"
 FOR_FOR = "write `for a in A for b in B`, with no comma"
+MOST = "where `most` is a bound that is sure to hold"
+SWITCHED_ROW = f"`left <= right + most * {{off}}`, {MOST} on left - right"
+ONE_VALUE_EACH = (
+    "read a value for each member from a `table`, or choose among them: "
+    '`param cost[p in plants] = 20 if p == "coal" else 35`'
+)
+_UNNAMED = "a constraint needs a name and a colon"
+_OWN_KEYWORD = "each constraint has its own `subject to`"
 _NEXT_INDEX = r",\s*(\w+|\([\w\s,]+\))\s+in\b"
 SLIPS = [
     Mistake(";", "statements do not end with a semicolon", 'delete the ";"'),
@@ -31,6 +39,14 @@ SLIPS = [
         'write "#" before each line of it',
         before=r"(\A|\n)\s*\Z",
     ),
+    Mistake(
+        r"%(?! *[\w(])|%(?= +(?:for|if|else|subject|var|param|let)\b)",
+        "a number has no per cent sign",
+        "write 5% as 0.05",
+        before=r"[0-9] ?\Z",
+    ),
+    Mistake(r"[$€£¥](?= ?[0-9])", "a number has no unit", "delete the sign"),
+    Mistake(r"[$€£¥](?! *[\w(])", "a number has no unit", "delete the sign", before=r"[0-9] ?\Z"),
     Mistake(r"%|mod\b", "there is no remainder operator", "write `a - b * floor(a / b)`"),
     Mistake(r"=[elgELG]=", "this is how GAMS compares", 'write "==", "<=" or ">="'),
     Mistake(r"=[<>]", "the signs of this comparison are the wrong way round", 'write "<=" or ">="'),
@@ -51,7 +67,7 @@ SLIPS = [
         before=r"(^subject\s+to|^check)[^:]*:|\bif\b[^\]]*\Z",
     ),
     Mistake(
-        r":",
+        r":|=(?!=)",
         "an objective has no name",
         "write `minimize` and then the expression",
         before=r"^m..imize\s*\w*\s*\Z",
@@ -63,10 +79,36 @@ SLIPS = [
         before=r"\b(upper|lower)\s*\w*\s*\Z",
     ),
     Mistake(
+        r"[\[(]|for\b",
+        "a block takes no index",
+        "followers that share no constraint may be one block: index its variables, and add up "
+        "their objectives. Otherwise write a `lower` block for each",
+        before=r"\b(upper|lower)\s*\w*\s*\Z",
+    ),
+    # With no colon before the comparison, what looks like a name and an index is the left side.
+    Mistake(
+        r"(?=[^:]{0,2000}?([<>=]=|[≤≥])[^:\n]*?(\n|\Z|subject\b))\S",
+        _UNNAMED,
+        _CONSTRAINT,
+        before=r"^subject\s+to\s*\w*\s*(\[[^]:]*)?\Z",
+    ),
+    Mistake(
         r"[{(]",
         "an index goes in square brackets",
         "write `name[a in links]`",
         before=r"^(var|param|let|flow|table|subject\s+to)\s+\w+\s*\Z",
+    ),
+    Mistake(
+        r",(?=\s*\w+\s+in\b)",
+        "each index has its own `in`",
+        "write `[i in nodes, j in nodes]`, or for a set of pairs `[(i, j) in arcs]`",
+        before=r"^(var|param|let|flow|subject\s+to)\s+\w+\s*\[\s*\w+\s*\Z",
+    ),
+    Mistake(
+        r"[<>!=]=?|[≤≥≠.]",
+        "a filter starts with `if`, and no comma",
+        "write `[t in periods if t > 1]`",
+        before=r"^(var|param|let|flow|check|subject\s+to)\s*\w*\s*\[[^]]*\bin\b[^]]*,\s*\w+\s*\Z",
     ),
     Mistake(
         r"[\],]",
@@ -91,7 +133,7 @@ SLIPS = [
     ),
     Mistake(
         r"\S+",
-        "a constraint needs a name and a colon",
+        _UNNAMED,
         _CONSTRAINT,
         before=r"^subject\s+to\s*\w*\s*(\[[^\]]*\]\s*)?\Z",
     ),
@@ -100,6 +142,12 @@ SLIPS = [
         "the set comes after the term",
         "write `sum(x[a] for a in links)`",
         before=r"\b(sum|max|min)\s*(\(\s*\w+\s+in\s+\w+\s*\)\s*)?\Z",
+    ),
+    Mistake(
+        r"\[|:",
+        "a param is one formula, not a list of values",
+        ONE_VALUE_EACH,
+        before=r"^param\s+\w+\s*(\[[^]]*\]\s*)?=\s*(\{[^{},]*)?\Z",
     ),
     Mistake(
         r"\[",
@@ -121,6 +169,24 @@ SLIPS = [
         "a constraint's index goes after its name",
         "write `subject to name[a in links]: ...`",
         before=r"^subject\s+to",
+    ),
+    Mistake(
+        r"\w+",
+        "a constraint's index goes after its name",
+        "write `subject to name[a in links]: ...`",
+        before=r"^subject\s+to[^:]*:\s*(for\s*all|for\s*each|for)\s+\Z",
+    ),
+    Mistake(
+        r"[-0-9.]+(?=\s*(<=?|≤))",
+        "a variable's name comes before its bounds",
+        "write `var x >= 0, <= 1`",
+        before=r"\bvar\s+\Z",
+    ),
+    Mistake(
+        r"(?i:continuous|real|float|free)\b",
+        "a variable is continuous unless it is `integer` or `binary`",
+        "delete this word",
+        before=r"^var\b[^\n]*\Z",
     ),
     Mistake(
         r"from\b",
@@ -175,12 +241,40 @@ SLIPS = [
         "write it as 1234.5",
         before=r"[0-9][, ]?\Z",
     ),
+    Mistake(
+        r"[^\W\d]\w*(?=[^\n]*([<>=]=|[≤≥]))",
+        _OWN_KEYWORD,
+        _CONSTRAINT,
+        before=r"(?s)^subject\s+to[^:]*:.*([<>=]=|[≤≥]).*[\w)\]] *\r?\n\s*\Z",
+    ),
+    Mistake(
+        r",(?=[^\n]*([<>=]=|[≤≥]))",
+        _OWN_KEYWORD,
+        _CONSTRAINT,
+        before=r"(?s)^subject\s+to[^:]*:.*([<>=]=|[≤≥]).*[\w)\]]\s*\Z",
+    ),
     Mistake(r"\\", "a statement may run over several lines as it is", "delete the backslash"),
     Mistake(
         r"\w+(?= *=[^=])",
         "a definition starts with a keyword",
         "write `param name = ...` for data, or `let name = ...`",
         before=r"(\A|\n)\s*\Z",
+    ),
+]
+# For a statement that stops short. `here` is not used: the fault is what follows it.
+UNFINISHED = [
+    Mistake(
+        "",
+        "a param needs a value",
+        "write `param name = 5`; `--set name=VALUE` can then replace it",
+        before=r"^param\s+\w+\s*(\[[^]]*\]\s*)?\Z",
+    ),
+    Mistake(
+        "",
+        "a constraint takes no `if` at its end",
+        "a condition on data goes in the index: `name[a in links if a.toll > 0]`. A binary `on` "
+        f"lifts a constraint thus: {SWITCHED_ROW.format(off='(1 - on)')}",
+        before=r"(?s)^subject\s+to[^:]*:.*([<>=]=|[≤≥]).*\bif\b(?!.*\belse\b)",
     ),
 ]
 SYNONYMS = {
@@ -191,6 +285,7 @@ SYNONYMS = {
     "int": "integer",
     "bin": "binary",
     "bool": "binary",
+    "boolean": "binary",
     "variable": "var",
     "variables": "var",
     "parameter": "param",

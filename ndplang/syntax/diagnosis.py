@@ -6,7 +6,8 @@ import unicodedata
 from lark import UnexpectedInput, UnexpectedToken
 
 from ndplang.errors import ModelError, Source, Span, listed, suggest
-from ndplang.syntax.common_mistakes import SLIPS, SYNONYMS
+from ndplang.syntax.common_mistakes import SLIPS, SYNONYMS, UNFINISHED
+from ndplang.syntax.implications import implication
 
 _KEYWORDS = {
     "UPPER": "upper",
@@ -30,6 +31,7 @@ _SYMBOLS = {
     "LBRACE": '"{"',
     "RBRACE": '"}"',
 }
+_NO_OPERAND = "nothing follows this sign"
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
@@ -42,8 +44,14 @@ def explain(source: Source, text: str, error: UnexpectedInput) -> tuple[ModelErr
     if text[position : position + 1] == ";":
         return report, _without(text, code, ";")
     start = position - len(_statement_before(code, position))
-    if "\n" in code[start:position] and not code[:position].rpartition("\n")[2].strip():
-        start = position  # the line before may well be complete
+    if start < position and _NEXT.match(code, position) and "never closed" not in report.message:
+        stretch = code[start:position]  # it stops short, and what follows may well be right
+        is_whole = _STATEMENT.match(stretch) and not re.search("[{}]", stretch)
+        blank = re.sub(r"[^\n]", " ", stretch)
+        return report, text[:start] + blank + text[position:] if is_whole else None
+    starts_line = "\n" in code[start:position] and not code[:position].rpartition("\n")[2].strip()
+    if starts_line and {"_VAR", "_DEMAND"} & _expected(error):
+        start = position  # the line before is complete
     following = _STATEMENT.search(code, position + 1)
     stop = following.start() if following else len(code)
     stop = start + len(
@@ -55,6 +63,7 @@ def explain(source: Source, text: str, error: UnexpectedInput) -> tuple[ModelErr
         or stop <= position
         or stretch.count("{") != stretch.count("}")
         or "never closed" in report.message
+        or report.message == _NO_OPERAND
     ):
         return report, None
     return report, text[:start] + re.sub(r"[^\n]", " ", stretch) + text[stop:]
@@ -70,6 +79,12 @@ def _recognise(
     source: Source, code: str, position: int, at_end: bool, error: UnexpectedInput
 ) -> ModelError:
     text, before = source.text, _statement_before(code, position)
+    start = position - len(before)
+    if not at_end and (implied := implication(source, code, start, position)):
+        return implied
+    if dangling := _DANGLING.search(code, max(0, position - 400), position):
+        hint = "finish the expression, or delete this sign"
+        return ModelError(_NO_OPERAND, Span(source, *dangling.span(1)), help=hint)
     before = before if len(before) < 400 else f"{before[:200]} {before[-200:]}"
     for slip in SLIPS if not at_end else ():
         found = re.compile(slip.here).match(text, position)
@@ -96,6 +111,11 @@ def _recognise(
         return ModelError(
             f'this "{word}" closes nothing', span, help="delete it, or open it earlier"
         )
+    if at_end or _NEXT.match(code, position):
+        whole = Span(source, start, len(code[:position].rstrip()))
+        for slip in UNFINISHED:
+            if re.search(slip.before, before):
+                return ModelError(slip.message, whole, help=slip.help)
     if at_end:
         return ModelError("the model ends too soon", span, help=_describe(expected))
     if quoted := re.compile(r'"[^"\n]*"').match(text, position):
@@ -121,6 +141,9 @@ _STATEMENT = re.compile(
     r'|extends(?=\s+"|$)'
     r"|minimize\b|maximize\b)"
 )
+# Statement keywords are free as names, so one is taken for the operand that the line before lacks.
+_DANGLING = re.compile(r"([-+*/^]|[<>=]?=)\s*\n\s*(subject|m..imize|var|let|param)[ \t]+\Z")
+_NEXT = re.compile(rf"{_STATEMENT.pattern}|\}}|(upper|lower)\b")
 
 
 def _starts_statement(word: str) -> bool:

@@ -50,7 +50,7 @@ lower {{ flow x[a in 1..2] {{ link 1 -> 2 demand 1 -> 2: 9 }}
         ("", "listing the designs"),
         ("+ 2 * congestion(x[1], 3 + b, 2)", "listing the designs"),
         ("+ x[1]^2", "is one of two curves on the same variable"),
-        ("+ max(0, x[1] - 4)", "lower.objective.max (line 3) is neither a flow nor"),
+        ("+ max(0, x[1] - 4)", "`max(0, x[1] - 4)` (line 3) is neither a flow nor"),
         ("- 5 * x[2]", "x[2] (line 2) has a negative cost"),
     ],
 )

@@ -59,3 +59,18 @@ def test_pasted_signs_mean_what_they_look_like(encoding):
 def test_warnings(load, text, warning):
     (found,) = load(text).warnings
     assert warning in found
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "param budget\nparam rate = 2",
+        "subject to c: z <= 3 if z",
+        "subject to c: z <= 3 +",
+        "subject to c[a in links]\nx[a] <= 3",
+    ],
+)
+def test_a_statement_that_stops_short_is_one_error(load, lines):
+    with pytest.raises(ndplang.NdpError) as caught:
+        load(f"{OPENING}{lines}\nminimize z\n}}\n", links=LINKS)
+    assert caught.value.others == []

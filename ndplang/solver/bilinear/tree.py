@@ -186,6 +186,8 @@ class BilinearTree(SpatialTree):
             hint = (
                 f"add a constraint to `upper` that is sure to hold, such as `-100 <= {name} <= 100`"
             )
+        else:
+            name = names.mention(column)
         return UnsupportedError(
             f"no range can be proven for {name}, and the product that it stands in needs one",
             names.span(column),

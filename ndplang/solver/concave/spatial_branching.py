@@ -242,7 +242,7 @@ class SpatialBranching:
                 below[x] = above[x] = split
                 return bound, [box._replace(low=above), box._replace(high=below)]
         self._incumbent.obstacle = (
-            f"The leader gains from {self._program.names[int(self._curves.columns[x])]}, which has no "
+            f"The leader gains from {self._program.names.mention(int(self._curves.columns[x]))}, which has no "
             "highest value that can be proven. Bound its argument, or keep its capacity above zero."
         )
         return bound, []

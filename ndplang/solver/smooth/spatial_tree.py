@@ -158,7 +158,7 @@ class SpatialTree(BranchAndBound):
         lp, deciding, names = self.lp, self.responder.deciding, self.responder.program.names
         if len(endless := deciding[np.isinf(lp.upper - lp.lower)[deciding]]):
             self.incumbent.obstacle = (
-                f"No range can be proven for {listed([names[k] for k in endless[:1000]])}, and the "
+                f"No range can be proven for {listed([names.mention(k) for k in endless[:1000]])}, and the "
                 "proof needs one. Give bounds on both sides."
             )
         elif self._open and self._patience:

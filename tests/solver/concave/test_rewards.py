@@ -37,7 +37,7 @@ def test_a_gain_with_no_bound_is_named(load):
     result = load("""upper { var x binary let gain = y^2 maximize gain }
         lower { var y >= 0 var z >= 0 minimize z }""").solve()
     assert result.status == "limit"
-    assert "The leader gains from gain.power" in result.message
+    assert "The leader gains from `y^2`" in result.message
 
 
 def test_a_continuous_decision_behind_the_term_is_refused(load):
