@@ -26,7 +26,7 @@ from ndplang.rewrites.conservation import CONSERVATION
 from ndplang.tables.reader import split_sheet
 
 _ADDED_BY_EXPORT = re.compile(
-    r".*\.(dual|slack|tight)(~\w+)?|objective\.constant|\w+[\[(]\d+[\])]\.added[.\w]*|.*~\w+\.\w{8}"
+    r".*\.(dual|slack|loose|tight)(~\w+)?|objective\.constant|\w+[\[(]\d+[\])]\.added[.\w]*|.*~\w+\.\w{8}"
 )
 _RANGE_PREFIXES = ("MPS_Rg", "Rg")  # of the column that Gurobi or CPLEX adds for a ranged row
 _SAME_MODEL = "is it for this model, with the same --set and --data?"

@@ -120,21 +120,31 @@ class Model:
         return matrices_of(self._compiled.program)
 
     def write(
-        self, path: PathLike, *, form: str = "bilevel", big_m: float | None = None, pieces: int = 32
+        self,
+        path: PathLike,
+        *,
+        form: str = "bilevel",
+        big_m: float | None = None,
+        pieces: int = 32,
+        start: PathLike | None = None,
+        time_limit: float | None = None,
     ) -> list[Path]:
         """Write the model for other solvers, and return the files written.
 
-        `form` is "bilevel" (MPS, and AUX if there is a follower), "sos1" or "milp". `big_m` stands
+        The format is LP if the name ends in `.lp` or `.lp.gz`, and otherwise MPS.
+        `form` is "bilevel" (with an AUX file if there is a follower), "sos1" or "milp". `big_m` stands
         in for the bounds that the "milp" form needs and cannot prove. Each smooth curve is
-        approximated by `pieces` tangents.
+        approximated by `pieces` tangents. `start` names a file for a solution that ndplang finds,
+        in searches of at most `time_limit` seconds.
         """
-        from ndplang.answers.exporting import with_toll_ceilings
+        from ndplang.answers.exporting import start_in, with_toll_ceilings
         from ndplang.formats.export import export
 
         model = self._compiled
         program = with_toll_ceilings(model.program) if form == "milp" else model.program
         heading = model.origin.name, self.description
-        return export(program, Path(path), form, big_m, pieces, *heading, model.inputs)
+        first = start_in(start, model, program, time_limit)
+        return export(program, Path(path), form, big_m, pieces, *heading, model.inputs, first)
 
     def verify(self, solution: PathLike | Result, *, tolerance: float = 1e-6) -> Verdict:
         """Check a result, a `result.json`, or another solver's solution to an exported file."""

@@ -24,7 +24,7 @@ from ndplang.cli.options import (
     takes_questions,
     time_limit_option,
 )
-from ndplang.errors import NdpError
+from ndplang.errors import NdpError, listed
 from ndplang.files import display, require_writable
 
 if TYPE_CHECKING:
@@ -130,7 +130,19 @@ def solve(
 )
 @click.option("--big-m", type=float, help="For the milp form, where no bound can be proven.")
 @click.option("--pieces", default=32, show_default=True, help="Tangents for each smooth curve.")
-def compile_(output: Path, form: str, big_m: float | None, pieces: int, **source: Any) -> None:
+@click.option(
+    "--start", type=PATH, metavar="FILE.sol", help="Also solve, and write a start solution."
+)
+@click.option("--time-limit", type=float, help="Seconds for the search for that start.")
+def compile_(
+    output: Path,
+    form: str,
+    big_m: float | None,
+    pieces: int,
+    start: Path | None,
+    time_limit: float | None,
+    **source: Any,
+) -> None:
     """Write MPS or LP files for other solvers."""
     from ndplang.core.rewrite import rewritten
     from ndplang.formats.matrices import LINEAR_PRODUCTS
@@ -138,14 +150,16 @@ def compile_(output: Path, form: str, big_m: float | None, pieces: int, **source
 
     require_writable(output)
     model = load_model(**source)
-    written = ndplang.Model(model).write(output, form=form, big_m=big_m, pieces=pieces)
+    written = ndplang.Model(model).write(
+        output, form=form, big_m=big_m, pieces=pieces, start=start, time_limit=time_limit
+    )
     if rewritten(model.program, LINEAR_PRODUCTS).program.curves:
         click.echo(f"warning: {approximation_notice(pieces)}", err=True)
     if big_m is not None:
         click.echo("warning: a --big-m that is too small cuts off the optimum unnoticed", err=True)
     if notice := model.origin.aux_notice:
         click.echo(notice, err=True)
-    click.echo(f"wrote {' and '.join(map(display, written))}")
+    click.echo(f"wrote {listed(list(map(display, written)))}")
 
 
 @click.command()

@@ -20,23 +20,36 @@ from ndplang.core.arrays import Floats, Ints, Mask, one_per_row
 from ndplang.core.intervals import activity_range
 from ndplang.core.names import Family, Names
 from ndplang.core.program import Program
-from ndplang.duality.kkt import KktConditions, kkt_conditions
-from ndplang.duality.potentials import acyclic_flows, arc_multipliers
-from ndplang.duality.proven_bounds import multiplier_bounds, response_bounds
+from ndplang.duality.kkt import KktConditions
+from ndplang.duality.potentials import flow_multipliers
+from ndplang.duality.proven_bounds import by_reduced_costs, multiplier_bounds
+from ndplang.duality.settled_pairs import ProvenBounds
 from ndplang.lp.extremes import extreme_values
-from ndplang.lp.scaling import equilibrate
 
 _MOST_LPS = 2_000  # each missing bound costs LPs of its own, and more would stall an export
 _MOST_MULTIPLIERS = 200  # in a part whose vertices are listed, since its matrix is made dense
 _MOST_ENTRIES = 20_000_000  # in all the bases of such a part, which are in memory at once
 
 
-def pair_bounds(program: Program, conditions: KktConditions) -> tuple[Floats, Floats]:
-    """The most that each side's slack and multiplier need be; infinite where that is not proven."""
-    scaled_program = equilibrate(program)
-    bounds = _scaled_bounds(scaled_program, kkt_conditions(scaled_program))
-    slacks, multipliers = np.multiply(bounds, multiplier_units(scaled_program, conditions))
-    return rounded_up(slacks), rounded_up(multipliers)
+def pair_bounds(program: Program, conditions: KktConditions, proven: ProvenBounds) -> Floats:
+    """The most that each side's slack and multiplier need be; infinite where that is not proven.
+
+    The program is scaled, and the bounds are in the user's units.
+    """
+    bounds = in_users_units(program, conditions, *_scaled_bounds(program, conditions, proven))
+    # Propagation allows for its own rounding error. With no margin on top, a column that takes all
+    # that it can leaves its binary whole, and so another solver has far fewer to branch on.
+    is_exact = np.isfinite(proven.slacks)
+    return np.array([np.where(is_exact, bounds[0], rounded_up(bounds[0])), rounded_up(bounds[1])])
+
+
+def in_users_units(
+    program: Program, conditions: KktConditions, slacks: Floats, most: Floats
+) -> Floats:
+    """A bound of zero drops a pair, so one that is merely tiny must not round to it, or to noise."""
+    bounds = np.array([slacks, most])
+    bounds = np.where(bounds > 0, np.maximum(bounds, tolerances.SMALLEST_BIG_M), 0)
+    return np.asarray(bounds * multiplier_units(program, conditions))
 
 
 def multiplier_units(program: Program, conditions: KktConditions) -> tuple[Floats, Floats]:
@@ -56,26 +69,23 @@ def rounded_up(bounds: Floats) -> Floats:
     return rounded
 
 
-def _scaled_bounds(program: Program, conditions: KktConditions) -> tuple[Floats, Floats]:
-    ones = np.ones(conditions.count)
-    lower, upper = response_bounds(program)
-    if (lower > upper).any():
-        return ones, ones  # with no feasible decision, there is none to cut off
-    if ((acyclic := acyclic_flows(program, lower, upper)) < upper).any():
-        lower, upper = response_bounds(program, acyclic)
-    least, most = multiplier_bounds(program, conditions, lower, upper)
+def _scaled_bounds(
+    program: Program, conditions: KktConditions, proven: ProvenBounds
+) -> tuple[Floats, Floats]:
+    lower, upper, least, most, slacks = proven
+    slacks, is_pair = slacks.copy(), ~conditions.is_equality
+    # These choose among the multipliers, so no other bound that does may join them on the same sides.
+    floors, ceilings = flow_multipliers(program, conditions, lower, upper, most)
+    is_moved = ~np.isnan(ceilings)
+    least, most = np.fmax(least, floors), np.fmin(most, ceilings)
+    if is_moved.any() and (is_pair & np.isinf(most)).any():
+        least, most = multiplier_bounds(program, conditions, lower, upper, known=(least, most))
     if (least > most).any():
-        return ones, ones
-    slacks = activity_range(conditions.sides, lower, upper)[1] - conditions.limits
-    is_pair = ~conditions.is_equality
-
-    # These go with potentials of their own, so no bound that chooses among multipliers may join them.
-    of_arcs = arc_multipliers(program, conditions, lower, upper, most)
-    most = np.fmin(most, of_arcs)
-    wanted = is_pair & np.isinf(most)
-    if wanted.any():
+        return np.ones(conditions.count), np.ones(conditions.count)  # no decision is feasible
+    most = by_reduced_costs(program, conditions, least, most)
+    if (wanted := is_pair & np.isinf(most)).any():
         at_vertices = np.minimum(most, _vertex_bounds(program, conditions, wanted))
-        most = np.where(np.isnan(of_arcs), at_vertices, most)
+        most = np.where(is_moved, most, at_vertices)
     boxed = replace(program, lower=lower, upper=upper)
     missing = np.flatnonzero(is_pair & np.isinf(most))
     if 0 < len(missing) <= _MOST_LPS:
@@ -86,9 +96,6 @@ def _scaled_bounds(program: Program, conditions: KktConditions) -> tuple[Floats,
     if 0 < len(missing) <= _MOST_LPS:
         highest = extreme_values(boxed, conditions.sides[missing])[1]
         slacks[missing] = highest - conditions.limits[missing]
-    # A bound of zero drops a pair, so one that is merely tiny must not round to it, or to noise.
-    smallest = tolerances.SMALLEST_BIG_M
-    slacks, most = (np.where(bound > 0, np.maximum(bound, smallest), 0) for bound in (slacks, most))
     return slacks, most
 
 

@@ -19,7 +19,7 @@ from ndplang.core.clock import Clock
 from ndplang.core.curves import Curves
 from ndplang.core.intervals import Polyhedron, activity_range, propagate
 from ndplang.duality.bilinear import BilinearForm
-from ndplang.duality.potentials import acyclic_flows, arc_multipliers, by_destination
+from ndplang.duality.potentials import acyclic_flows, by_destination, flow_multipliers
 from ndplang.lp.highs import Ending
 from ndplang.lp.products import CurvedProductLp
 from ndplang.rewrites.convex_forms import with_magnitudes, with_squares
@@ -157,7 +157,7 @@ class Relaxation(CurvedProductLp):
         own[1] = acyclic_flows(program, *own)
         box[:] = self.propagated(box)
         multipliers[:] = np.fmin(
-            multipliers, arc_multipliers(program, conditions, own[0], own[1], multipliers)
+            multipliers, flow_multipliers(program, conditions, own[0], own[1], multipliers)[1]
         )
         return box
 

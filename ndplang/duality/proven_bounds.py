@@ -12,8 +12,6 @@ arguments from optimality join it:
 Each function takes a Program and makes lower and upper bounds, which may cross if it is infeasible.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from ndplang.core import tolerances
@@ -27,14 +25,18 @@ _RESPONSE_ROUNDS = 8
 _MULTIPLIER_ROUNDS = 4
 
 
-def response_bounds(program: Program, most: Floats | None = None) -> tuple[Floats, Floats]:
-    """Column bounds that every bilevel feasible point meets, if it is within `most`.
+def response_bounds(
+    program: Program, within: tuple[Floats, Floats] | None = None
+) -> tuple[Floats, Floats]:
+    """Column bounds that every bilevel feasible point meets, if it is `within` some others.
 
     A point is bilevel feasible if it meets all rows and each follower's part is a best response.
     Only a follower's own rows can hold its column up, because it ignores the leader's. A bound that
     turns finite may let propagation bound other columns, so the two steps take turns.
     """
-    box = Polyhedron.of(program if most is None else replace(program, upper=most))
+    box = Polyhedron.of(program)
+    if within is not None:
+        box = box._replace(lower=within[0], upper=within[1])
     own = program.with_rows(np.flatnonzero(program.row_level != LEADER))
     matrix, width = own.matrix, program.width
     rows, columns = entry_rows(matrix), matrix.indices
@@ -72,11 +74,13 @@ def multiplier_bounds(
     upper: Floats,
     *,
     every_side: bool = False,
+    known: tuple[Floats, Floats] | None = None,
 ) -> tuple[Floats, Floats]:
     """Bounds that every optimal set of multipliers meets, if the columns lie in the given box.
 
     A side that is slack all over the box has a zero multiplier. With `every_side`, the box is not
-    relied on, and the bounds follow from stationarity alone.
+    relied on, and the bounds follow from stationarity alone. With `known` bounds, they are for the
+    optimal multipliers that meet those.
     """
     least_slack = activity_range(conditions.sides, lower, upper)[0] - conditions.limits
     slack = ~conditions.is_equality & (
@@ -84,9 +88,10 @@ def multiplier_bounds(
     )
     most = np.where(slack & (not every_side), 0.0, np.inf)
     costs, fractional = program.follower_cost[conditions.chosen], np.zeros(len(most), dtype=bool)
-    duals = Polyhedron(
-        conditions.stationarity, costs, costs, conditions.least_multipliers, most, fractional
-    )
+    least = conditions.least_multipliers
+    if known is not None:
+        least, most = np.fmax(least, known[0]), np.fmin(most, known[1])
+    duals = Polyhedron(conditions.stationarity, costs, costs, least, most, fractional)
     if every_side:
         return propagate(duals)
     for _ in range(_MULTIPLIER_ROUNDS):
@@ -100,6 +105,22 @@ def multiplier_bounds(
         least, most = low.clip(least, most), high.clip(least, most)
         duals = duals._replace(lower=least, upper=most)
     return least, most
+
+
+def by_reduced_costs(
+    program: Program, conditions: KktConditions, least: Floats, most: Floats
+) -> Floats:
+    """A lower `most` for the columns' bounds. Only one of a column's two can be tight, so the
+    multiplier of each is at most what the rows leave of its cost.
+    """
+    is_bound = conditions.positions < program.width
+    rows = (np.where(is_bound, 0.0, end) for end in (least, most))
+    low, high = activity_range(conditions.stationarity, *rows)
+    own = np.searchsorted(conditions.chosen, conditions.positions[is_bound])
+    costs, found = program.follower_cost[conditions.chosen[own]], most.copy()
+    reduced = np.where(conditions.signs[is_bound] > 0, costs - low[own], high[own] - costs)
+    found[is_bound] = np.minimum(most[is_bound], reduced.clip(0))
+    return found
 
 
 def _multipliers_of_forcing_sides(

@@ -1,11 +1,13 @@
 """Write a Program in one of the forms that other solvers read."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from ndplang.core.arrays import Floats
 from ndplang.core.program import Program
 from ndplang.core.rewrite import Rewrite, appending, rewritten
 from ndplang.duality.single_level import kkt_reformulation
@@ -22,6 +24,15 @@ from ndplang.rewrites.tangents import tangents
 FORMS = ("bilevel", "sos1", "milp")
 
 
+class Start(NamedTuple):
+    """A solution to write beside the model."""
+
+    path: Path
+    find: Callable[
+        [Program, Program], Floats
+    ]  # given the program before and after its KKT conditions
+
+
 def export(
     program: Program,
     path: Path,
@@ -31,6 +42,7 @@ def export(
     title: str,
     description: str,
     inputs: list[Path],
+    start: Start | None = None,
 ) -> list[Path]:
     if form not in FORMS:
         raise NdpError(f'there is no form "{form}"', help=suggest(form, FORMS, "forms"))
@@ -61,26 +73,35 @@ def export(
             help="choose another name, or delete those two files",
         )
 
+    if start:
+        require_writable(start.path, inputs)
+        if start.path.resolve() in (path.resolve(), aux.resolve()):
+            raise NdpError(
+                f"the start cannot go in {display(start.path)}, which belongs to the model",
+                help="give it a name of its own, such as start.sol",
+            )
+
     require_room(program)
     require_stated(program)
     # Route choice gets its curves from the conservation rows.
+    chain = [*LINEAR_PRODUCTS, tangents(pieces), CONSERVATION, tangents(pieces)]
+    stated = rewritten(program, chain).program
     chain = [
-        *LINEAR_PRODUCTS,
-        tangents(pieces),
-        CONSERVATION,
-        tangents(pieces),
         _linear_form(form, big_m),
         kkt_reformulation(form, big_m),
         portable(has_ranges=not is_lp),
     ]
-    program = rewritten(program, chain).program
+    program = rewritten(stated, chain).program
     writer = (LpWriter if is_lp else MpsWriter)(program, title)
+    point = start.find(stated, program) if start else None
     with Outputs(inputs) as outputs:
         text = writer.model([*description.splitlines(), *program.remarks])
         outputs.write(path, _gzipped(text) if packed else text)
         if has_aux:
             outputs.write(aux, writer.aux(name_in_aux(path.name)))
-    return [path, aux] if has_aux else [path]
+        if start and point is not None:
+            outputs.write(start.path, writer.solution(point))
+    return [path, *([aux] if has_aux else []), *([start.path] if start else [])]
 
 
 def _linear_form(form: str, big_m: float | None) -> Rewrite:

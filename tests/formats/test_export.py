@@ -7,7 +7,8 @@ import ndplang
 from tests.support import solvers
 
 LONG = "é" * 200
-LP_WORDS = "end End st free bounds bin gen general integers sos S1 semi Min e e1 E2x inflow nan infinity such that".split()
+LP_WORDS = ["end", "End", "st", "free", "bounds", "bin", "gen", "general", "integers", "sos", "S1"]
+LP_WORDS += ["semi", "Min", "e", "e1", "E2x", "inflow", "nan", "infinity", "such", "that"]
 CASES = {
     "range": ("var x maximize x subject to r: -30 <= x <= 60", 60),
     "constant": ("var x <= 2 maximize 3 * x + 2", 8),
