@@ -13,6 +13,8 @@ from ndplang.editor.records import Fact
 from ndplang.editor.scanning import Piece, Token, is_name, piece_at
 from ndplang.editor.scopes import in_force, index_of
 
+_MOST_DESCRIBED = 200  # names; a longer list comes bare, so that it comes at once
+
 
 class Choice(NamedTuple):
     text: str
@@ -118,5 +120,6 @@ def _operands(cursor: Cursor, piece: Piece | None, before: list[Token]) -> Itera
 
 
 def _names(cursor: Cursor, declared: Mapping[str, Declaration]) -> Iterator[Choice]:
+    is_short = len(declared) <= _MOST_DESCRIBED
     for name, found in declared.items():
-        yield Choice(name, found.piece.keyword, cursor.described(found))
+        yield Choice(name, found.piece.keyword, cursor.described(found) if is_short else None)

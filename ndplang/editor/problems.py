@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -21,17 +22,20 @@ class Placer:
         self._own = identity(self.buffer.path)
         # A warning is plain text, in which a place is `model.ndp:3` or `links.csv, row 3`.
         names = "|".join(map(re.escape, sorted(self._paths, key=len, reverse=True))) or "(?!)"
-        self._mention = re.compile(rf"(?<![\w/\\.])({names})(?!\w)(?:(?::|, rows? )(\d+))?")
+        self._mention = re.compile(
+            rf"(?<![\w/\\.])({names})(?!\w)(?:(?::|(?:#[^,]*)?, rows? )(\d+))?"
+        )
 
     def error(self, error: NdpError, preface: str = "") -> Problem:
         """With a preface, it is a warning."""
         places = [*map(self._of_span, spans_of(error))]
-        # A workbook has no lines to quote, so the message alone names it.
         quoted = {place.path for place in places}
         named = [place for place in self._mentioned(error.message) if place.path not in quoted]
-        places += (place for place in named if place.path.is_file())
+        # A workbook has no lines to quote, so the message alone says that the fault is in its row.
+        opening = self._mention.match(error.message)
+        places = named + places if opening and opening[2] else places + named
         message = preface + error.message + (f"\nhelp: {error.help}" if error.help else "")
-        return self._problem(not preface, message, places or named)
+        return self._problem(not preface, message, places)
 
     def warning(self, message: str) -> Problem:
         places = self._mentioned(message)
@@ -48,7 +52,9 @@ class Placer:
             place = self._naming(places[0].path if places else None)
             headline = message.partition("\n")[0]
             related = [(p, "related to this" if k else headline) for k, p in enumerate(places)]
-        return Problem(is_error, message, place, tuple(r for r in related if r[0].path.name))
+        there = [self._own, *self.model.opened]
+        related = [(p, note) for p, note in related if p.path in there or os.path.isfile(p.path)]  # noqa: PTH113
+        return Problem(is_error, message, place, tuple(related))
 
     def _naming(self, path: Path | None) -> Place:
         """Where this file names another, or the base that does. GMNS tables bring their neighbours."""

@@ -145,8 +145,9 @@ def _completion(ls: Server, params: types.CompletionParams) -> types.CompletionL
         )
         for rank, choice in enumerate(choices)
     ]
-    # Columns that are not known yet may be by the next key.
-    return types.CompletionList(not items and ls.checker.is_pending(document), items)
+    # Columns come from the compiler, which may know better by the next key.
+    may_change = all(choice.kind == "column" for choice in choices)
+    return types.CompletionList(may_change and ls.checker.is_pending(document), items)
 
 
 def serve() -> int:

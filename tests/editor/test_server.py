@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 
+import openpyxl
 import pytest
 
 from tests.support.editor import Editor
@@ -105,6 +106,21 @@ def test_a_mistake_in_a_table_is_shown_where_it_is_named_until_it_is_mended(edit
     assert (real.uri, real.range.start.line) == ((folder / "links.csv").as_uri(), 2)
     (folder / "links.csv").write_text(LINKS)
     assert file.problems(until=lambda problems: not problems) == []
+
+
+def test_a_cell_of_a_workbook_and_a_file_that_cannot_exist(edit, folder):
+    book = openpyxl.Workbook()
+    for row in (["k", "v"], [1, "none"]):
+        book.active.append(row)
+    book.save(folder / "book.xlsx")
+    long = "x" * 400
+    file = edit(
+        f'table t[k] from "book.xlsx#Sheet" table u[k] from "{long}" upper {{ minimize t[1].v }}'
+    )
+    absent, cell = file.problems()
+    assert (file.under(absent.range), absent.related_information) == (f'"{long}"', None)
+    assert file.under(cell.range) == '"book.xlsx#Sheet"'
+    assert target(cell.related_information[0].location) == ("book.xlsx", 1, 0)
 
 
 def test_a_warning_about_a_table_is_shown_where_it_is_named(edit, folder):

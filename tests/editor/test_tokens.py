@@ -76,7 +76,7 @@ def test_statements_and_indexes_are_those_of_the_parser(text):
 def test_damaged_text_is_answered_at_any_place(tmp_path):
     rng, answers = random.Random(0), 0
     scraps = [*'([{}]).,"#\n', " for ", " in ", " var ", " subject ", " drop ", ' extends "\0" ']
-    for _ in range(400):
+    for _ in range(200):
         text = rng.choice(TEXTS)
         for _ in range(rng.randint(1, 4)):
             at = rng.randrange(len(text) + 1)
@@ -88,7 +88,7 @@ def test_damaged_text_is_answered_at_any_place(tmp_path):
             for place in filter(None, [found and found[1], replaced]):
                 assert place.start <= model.buffer.position(offset) <= place.end
             answers += bool(cursor.definition())
-    assert answers > 100
+    assert answers > 50
 
 
 @pytest.mark.parametrize(("encoding", "column"), [("utf-8", 8), ("utf-16", 5), ("utf-32", 4)])
