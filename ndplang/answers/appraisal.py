@@ -7,11 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ndplang.answers.answer import Appraisal, Project
+from ndplang.answers.baseline import own_cost, spending_limits, undone
 from ndplang.answers.compiled import Compiled
 from ndplang.answers.what_if import given
 from ndplang.core import tolerances
-from ndplang.core.affine import Affine
-from ndplang.core.algebra import Algebra
 from ndplang.core.arrays import Floats
 from ndplang.core.clock import Clock, OutOfTime
 from ndplang.core.program import LEADER
@@ -42,27 +41,12 @@ class _Plans:
         return leader.sense * float(leader.objective.at(model.lowered.back(outcome.point))[0]) + 0.0
 
 
-def _outlays(algebra: Algebra, is_bilevel: bool) -> tuple[Affine, Affine | None]:
-    """The part of the leader's objective that is its own spending, and its budget row."""
-    objective, levels = algebra.levels[LEADER].objective, algebra.atom_levels
-    own = objective.only((levels[objective.columns] == LEADER) & is_bilevel)
-    budgets = (
-        body if np.isinf(lower[0]) else -body
-        for family, body, lower, upper, level in algebra.constraints
-        if family.size == 1
-        and np.all(level == LEADER)
-        and np.isinf(upper[0] - lower[0])
-        and len(body.columns)
-        and (levels[body.columns] == LEADER).all()
-    )
-    return own, next((body for body in budgets if (body.weights > 0).all()), None)
-
-
 def appraise(
     model: Compiled, atoms: Floats, gap: float, clock: Clock, announce: Callable[[str], None]
 ) -> Appraisal:
     algebra, plans = model.algebra, _Plans(model, gap, clock)
-    leader, (own, budget) = algebra.levels[LEADER], _outlays(algebra, model.program.is_bilevel)
+    leader, own = algebra.levels[LEADER], own_cost(algebra)
+    budgets = [body for _, body, _ in spending_limits(algebra) if (body.weights > 0).all()]
     objective = leader.sense * float(leader.objective.at(atoms)[0])
     nothing, chosen = np.full(len(atoms), np.nan), algebra.chosen(atoms)
     nothing[algebra.decision_atoms] = 0
@@ -74,22 +58,17 @@ def appraise(
         baseline, has_baseline = plans.objective(nothing), True
         for family, position, atom in chosen:
             announce(f"appraising {len(projects) + 1} of {len(chosen)}")
-            rest, only, undone = plan.copy(), nothing.copy(), atoms.copy()
-            rest[atom], only[atom], undone[atom] = 0, atoms[atom], 0
-            without, alone, undone = (
-                plans.objective(rest),
-                plans.objective(only),
-                algebra.with_terms(undone),
-            )
-            spent, used = (
-                float((body.at(atoms) - body.at(undone))[0]) for body in (own, budget or own)
-            )
+            rest, only, idle = plan.copy(), nothing.copy(), undone(algebra, atoms, np.array([atom]))
+            rest[atom], only[atom] = 0, atoms[atom]
+            without, alone = plans.objective(rest), plans.objective(only)
+            spent, *uses = (float((body.at(atoms) - body.at(idle))[0]) for body in (own, *budgets))
+            spent = spent if model.program.is_bilevel else 0.0
             # What the objective charges for a project is its cost, and no loss of benefit.
             benefit = (
                 None if without is None else leader.sense * (without - objective) + max(spent, 0.0)
             )
-            cost = used if used > 0 and np.isfinite(used) else None
-            ratio = benefit / cost if budget and cost and benefit is not None else None
+            cost = next((use for use in uses or [spent] if 0 < use < np.inf), None)
+            ratio = benefit / cost if budgets and cost and benefit is not None else None
             name, index = (
                 (family.name, family.index(position))
                 if family.name

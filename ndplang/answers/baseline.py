@@ -45,7 +45,7 @@ def undone(algebra: Algebra, atoms: Floats, decisions: Ints) -> Floats:
         return algebra.with_terms(idle)
 
 
-def _limits(algebra: Algebra) -> list[tuple[str, Affine, float]]:
+def spending_limits(algebra: Algebra) -> list[tuple[str, Affine, float]]:
     """The leader's few rows of the form `body <= limit` on its own decisions."""
     is_own = algebra.atom_levels == LEADER
     for flow in algebra.flows:
@@ -67,7 +67,7 @@ def _limits(algebra: Algebra) -> list[tuple[str, Affine, float]]:
 
 def budgets(algebra: Algebra, atoms: Floats) -> list[Budget]:
     idle, found = undone(algebra, atoms, algebra.decision_atoms), []
-    for name, body, limit in _limits(algebra):
+    for name, body, limit in spending_limits(algebra):
         before, after = (float(body.at(point)[0]) for point in (idle, atoms))
         if before <= limit:
             found.append(Budget(name, after - before, limit - before, before, body))
@@ -83,7 +83,9 @@ def own_cost(algebra: Algebra) -> Affine:
 def outlay(algebra: Algebra) -> Affine | None:
     """The leader's own cost; or else its first budget."""
     own = own_cost(algebra)
-    return own if len(own.columns) else next((body for _, body, _ in _limits(algebra)), None)
+    return (
+        own if len(own.columns) else next((body for _, body, _ in spending_limits(algebra)), None)
+    )
 
 
 def find_baseline(answer: Answer, seconds: float | None = None) -> Baseline:

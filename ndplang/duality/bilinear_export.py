@@ -13,13 +13,17 @@ from ndplang.core.program import LEADER, Program
 from ndplang.duality.big_m import multiplier_units, rounded_up
 from ndplang.duality.bilinear import bilinear_form
 from ndplang.duality.bilinear_bounds import Relaxation
-from ndplang.duality.linear_form import inexact_product, linear_program, with_planes
+from ndplang.duality.linear_form import (
+    inexact_product,
+    linear_program,
+    rounded_outwards,
+    with_planes,
+)
 from ndplang.duality.single_level import continuous_conditions, with_sos1, with_stated_big_ms
 from ndplang.errors import UnsupportedError
 from ndplang.lp.scaling import equilibrate
 
 _MOST_LPS = 2_000
-_GRID = 1024  # steps in a unit
 
 
 def no_linear_form(program: Program, column: int) -> UnsupportedError:
@@ -66,11 +70,6 @@ def _in_users_units(single: Program, columns: Floats) -> Program:
     )
 
 
-def _rounded_outwards(box: Floats) -> Floats:
-    """So that no plane has an entry that another solver would drop."""
-    return np.array([np.floor(box[0] * _GRID) / _GRID, np.ceil(box[1] * _GRID) / _GRID])
-
-
 def as_linear(program: Program, kind: str, big_m: float | None) -> Program:
     """`kind` is a form of the exports."""
     if kind == "bilevel":
@@ -82,7 +81,7 @@ def as_linear(program: Program, kind: str, big_m: float | None) -> Program:
     if (column := inexact_product(form, *box)) is not None:
         raise no_linear_form(program, column)
     tighter, *bounds = lp.pair_bounds(box, _MOST_LPS if kind == "milp" else 0)
-    box = _rounded_outwards(box if (tighter[0] > tighter[1]).any() else tighter)
+    box = rounded_outwards(box if (tighter[0] > tighter[1]).any() else tighter)
     single = form.plain
     if form.wanted:
         single = linear_program(form, with_planes(form.program, form.products, *box), *box)

@@ -32,6 +32,8 @@ from ndplang.rewrites.integer_factors import have_integer_factors, with_exact_ro
 _REFINEMENTS = 4
 _AT_ONCE = 200  # sums that are tested together, as dense columns
 
+_GRID = 1024  # steps in a unit
+
 
 def _outside_the_span(rows: Matrix, sums: Matrix) -> int | None:
     """A column in which one of the sums differs from every combination of the rows."""
@@ -79,6 +81,12 @@ def inexact_product(
     rows, sums = (matrix[np.flatnonzero(np.diff(matrix.indptr))] for matrix in (rows, sums))
     found = _outside_the_span(rows, sums)
     return None if found is None else int(unknown[found])
+
+
+def rounded_outwards(box: Floats) -> Floats:
+    """So that no plane has an entry that a solver would drop. What is fixed stays so."""
+    rounded = np.array([np.floor(box[0] * _GRID), np.ceil(box[1] * _GRID)]) / _GRID
+    return np.where(box[0] == box[1], box, rounded)
 
 
 def with_planes(

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ndplang.answers.answer import Answer
 from ndplang.answers.comparison import Differences
+from ndplang.core.algebra import Algebra
 from ndplang.errors import counted, listed
+from ndplang.report.plan import element_name
 from ndplang.report.terminal import number, paragraphs
 
 _MOST_ROWS, _MOST_LINKS = 24, 10
@@ -41,21 +43,27 @@ def _table(
     return "\n".join([heading, *lines, *more])
 
 
-def _element(name: str, index: Sequence[object]) -> str:
-    return f"{name}[{', '.join(map(str, index))}]" if index else name
+def _titles(algebra: Algebra) -> Callable[[str], str]:
+    """A decision's name in the model, and then in the data if it has one there."""
+    given = {
+        output.family.element(k): text
+        for output in algebra.decisions
+        for k, text in enumerate(output.names.texts() if output.names else ())
+    }
+    return lambda name: f"{name} ({given[name]})" if given.get(name) else name
 
 
 def _alternatives(result: Answer) -> str | None:
     if not (plans := result.alternatives):
         return None
-    rows = []
+    rows, title = [], _titles(result.model.algebra)
     for rank, plan in enumerate(plans, 1):
         words = [
-            f"drops {name}"
+            f"drops {title(name)}"
             if not now
-            else f"adds {name}"
+            else f"adds {title(name)}"
             if (before, now) == (0, 1)
-            else f"{name} {number(now)}, not {number(before)}"
+            else f"{title(name)} {number(now)}, not {number(before)}"
             for name, before, now in plan.changes
         ]
         change = _signed(plan.objective - plans[0].objective) if rank > 1 else ""
@@ -72,7 +80,7 @@ def _alternatives(result: Answer) -> str | None:
     )
     if len(plans) == 1:
         return table
-    shared = result.in_every_alternative
+    shared = [*map(title, result.in_every_alternative)]
     return f"{table}\n  In all of them: {listed(shared, most=12) if shared else 'no project'}."
 
 
@@ -86,9 +94,10 @@ def _appraisal(result: Answer) -> str | None:
     def shown(value: float | None) -> str:
         return "" if value is None else number(float(f"{value:.5g}"))
 
+    title = _titles(result.model.algebra)
     rows = [
         [
-            _element(p.name, p.index),
+            title(element_name(p.name, p.index)),
             objective(p.without),
             objective(p.alone),
             *map(shown, (p.benefit, p.cost, p.benefit_per_cost)),
@@ -124,8 +133,9 @@ def comparison_summary(found: Differences) -> str:
             ],
         ),
     ]
+    title = _titles(first.model.algebra)
     rows = [
-        [_element(d.name, d.index), number(d.a), number(d.b), _signed(d.b - d.a)]
+        [title(element_name(d.name, d.index)), number(d.a), number(d.b), _signed(d.b - d.a)]
         for d in found.decisions
         if d.differs
     ]

@@ -41,7 +41,11 @@ def captives_notice(program: Program) -> str | None:
     if program.hessian is None:
         return None
     is_rising = (program.level == LEADER) & np.isinf(program.upper)
-    if not (trips := _captive_trips(program, program.hessian @ is_rising > 0)):
+    return naming_captives(_captive_trips(program, program.hessian @ is_rising > 0))
+
+
+def naming_captives(trips: list[str]) -> str | None:
+    if not trips:
         return None
     return (
         f"The trips {listed(trips, most=5)} are captive: each of their paths has a toll with no "

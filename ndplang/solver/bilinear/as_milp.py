@@ -16,8 +16,14 @@ from ndplang.core.curves import Curves
 from ndplang.core.intervals import activity_range
 from ndplang.core.names import Names
 from ndplang.core.program import Program
+from ndplang.duality.big_m import rounded_up
 from ndplang.duality.bilinear_bounds import Relaxation
-from ndplang.duality.linear_form import inexact_product, linear_program, with_planes
+from ndplang.duality.linear_form import (
+    inexact_product,
+    linear_program,
+    rounded_outwards,
+    with_planes,
+)
 from ndplang.duality.single_level import with_binaries
 from ndplang.lp.highs import Ending
 from ndplang.lp.milp import Milp
@@ -44,6 +50,8 @@ def _as_milp(lp: Relaxation, root: Floats) -> tuple[Program, Floats] | None:
         return None
     # A bound that is merely tiny must not be lost in HiGHS's tolerance.
     most = np.where(most > 0, np.maximum(most, tolerances.SMALLEST_BIG_M), 0)
+    # HiGHS's presolve can cut off the optimum where limits miss each other by about its tolerance.
+    box, most = rounded_outwards(box), np.array([*map(rounded_up, most)])
     program = linear_program(form, with_planes(lp.program, form.products, *box), *box)
     program = with_binaries(program, form.original.width, form.conditions, *most)
     return None if has_big_m(program) else (program, box)

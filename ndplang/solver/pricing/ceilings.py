@@ -20,8 +20,8 @@ from ndplang.core import tolerances
 from ndplang.core.arrays import Floats, entry_rows, group_max, group_min, group_sum, one_per_row
 from ndplang.core.intervals import Polyhedron, propagate
 from ndplang.core.program import Program
-from ndplang.errors import listed
 from ndplang.lp.extremes import extreme_values
+from ndplang.solver.captives import naming_captives
 from ndplang.solver.pricing.market import Market, Traffic, read_market
 
 _ROUNDS = 100  # of raising the ceilings, each of which follows the rows one step further
@@ -100,9 +100,4 @@ def captives(market: Market) -> str | None:
         sides = network.origins, network.destinations
         ends = (network.pool.decode(network.nodes[side[stuck]]) for side in sides)
         pairs |= {f"from {start} to {end}": None for start, end in zip(*ends, strict=True)}
-    if not pairs:
-        return None
-    return (
-        f"The trips {listed([*pairs], most=5)} are captive: each of their paths has a toll with no "
-        "upper limit, so revenue can grow for ever. Bound those tolls, or add a path without them."
-    )
+    return naming_captives([*pairs])

@@ -116,3 +116,7 @@ def test_the_published_quadratic_problems():
         result = ndplang.load(folder / row["file"]).solve(threads=1)
         assert result.status == "optimal", row["file"]
         assert result.objective == pytest.approx(float(row["objective"]), rel=1e-4, abs=1e-4)
+
+
+def test_the_milp_has_no_limits_within_highs_tolerance_of_each_other():
+    assert disagreements(case("quadratic", 3338), engine=True) == []
