@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -30,6 +32,7 @@ class Compiled:
     contents: dict[str, bytes]  # of each file that was read
     algebra: Algebra
     lowered: Rewritten
+    plans: tuple[Path, ...] = ()  # the files that fix its decisions
 
     @property
     def program(self) -> Program:
@@ -42,7 +45,13 @@ class Compiled:
     @property
     def inputs(self) -> list[Path]:
         """The files that no output may replace."""
-        return [*self.origin.files, *self.algebra.inputs.values()]
+        return [*self.origin.files, *self.algebra.inputs.values(), *self.plans]
+
+    def guarding(self, plans: Iterable[object]) -> Compiled:
+        """With these among its inputs, if they are files or a result's folder."""
+        paths = [Path(plan) for plan in plans if isinstance(plan, str | os.PathLike)]
+        found = tuple(path / "result.json" if os.path.isdir(path) else path for path in paths)  # noqa: PTH112
+        return replace(self, plans=found) if found else self
 
     def provenance(self) -> dict[str, Any]:
         return {

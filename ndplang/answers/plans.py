@@ -5,11 +5,11 @@ from __future__ import annotations
 import csv
 import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,6 +59,45 @@ class _Decision:
                 else hint
             )
         raise DataError(f"{where}the model has no {spelled}", span, help=hint)
+
+
+class _Reading(NamedTuple):
+    decision: _Decision
+    table: Table
+    labels: list[int]
+    values: int
+
+
+def _reading(
+    path: Path, decision: _Decision, header: str, failures: list[DataError]
+) -> _Reading | None:
+    """Labels are found by their headers. Those that are not take the other columns, in order."""
+    table = None
+    for keys in ([*decision.headers, header], [header]):
+        try:
+            table = read_table(path, keys, {})
+            if all(map(table.matches, keys)) or table.is_matrix:
+                break
+            table.find(next(key for key in keys if not table.matches(key)))
+        except DataError as error:
+            failures += [error] if len(keys) > 1 else []
+            table = None
+    if table is None:
+        return None
+    try:
+        values = table.find(header)
+    except DataError as error:
+        if not table.matches(header):
+            failures.append(error)
+            return None
+        if table.matches(header)[0] in table.ambiguous:
+            error.help = "write it without a thousands separator, as 1250 or 1.25"
+        raise
+    known = [table.find(key) if table.matches(key) else None for key in decision.headers]
+    spare = [k for k, text in enumerate(table.headers) if text and k != values and k not in known]
+    if None in known and len(spare) != known.count(None):
+        return None
+    return _Reading(decision, table, [spare.pop(0) if k is None else k for k in known], values)
 
 
 class Plan:
@@ -151,50 +190,48 @@ class Plan:
                 f"{name} leaves out {elements} of {decision.family.name}, which it is taken to set to 0"
             )
 
-    def _readings(self, path: Path) -> Iterator[tuple[_Decision, Table, list[int], int]]:
-        """Each way to take a table for a variable, by its columns of labels and its column of values."""
-        indexed = {name: d for name, d in self._decisions.items() if d.headers}
-        named = [
-            d for name, d in indexed.items() if name.casefold() == path.stem.rstrip("-").casefold()
-        ]
-        failure: DataError | None = None
-        for decision in named or indexed.values():
-            for keys in (
-                [*decision.headers, decision.family.name],
-                [*decision.headers, "value"],
-                ["value"],
-            ):
-                try:
-                    table = read_table(path, keys, {})
-                    *labels, value = (table.find(key) for key in keys)
-                except DataError as error:
-                    failure = failure if failure and len(keys) == 1 else error
-                    continue
-                labels = labels or [
-                    k for k, header in enumerate(table.headers) if k != value and header
-                ]
-                if len(labels) == len(decision.headers):
-                    failure = None
-                    yield decision, table, labels, value
-                    break
-        if failure and len(named or indexed) == 1:
-            raise failure
+    def _readings(self, path: Path) -> list[_Reading]:
+        """Each variable that has a column of its own, or else the one that the values are for."""
+        indexed = [decision for decision in self._decisions.values() if decision.headers]
+        stem = path.stem.rstrip("-").casefold()
+        named = [decision for decision in indexed if decision.family.name.casefold() == stem]
+        failures: list[DataError] = []
+
+        def readings(decisions: list[_Decision], header: str | None) -> list[_Reading]:
+            found = (_reading(path, d, header or d.family.name, failures) for d in decisions)
+            return [reading for reading in found if reading]
+
+        own = readings(indexed, None)
+        rest = [d for d in named if all(d is not reading.decision for reading in own)]
+        valued = readings(rest if own or named else indexed, "value")
+        if len(valued) <= 1 and (own or valued):
+            return own + valued
+        if not valued and failures and len(named or indexed) == 1:
+            raise failures[-1]
+        fits = listed([reading.decision.family.name for reading in valued])
+        raise DataError(
+            f"{files.display(path)} "
+            + (f"could be for {fits}" if fits else "fits none of the leader's variables"),
+            help="give it a column for each label, and one headed by the variable's name",
+        )
 
     def _read_table(self, path: Path) -> None:
-        name, readings = files.display(path), list(self._readings(path))
-        others = [o.family.name for o in self._algebra.outputs if o.family.name == path.stem]
-        if others:
+        name = files.display(path)
+        if any(output.family.name == path.stem for output in self._algebra.outputs):
             self._decision(path.stem, f"{name} is named for it, but ")
-        if len(readings) != 1:
-            fits = [reading[0].family.name for reading in readings]
-            raise DataError(
-                f"{name} could be for {listed(fits)}"
-                if fits
-                else f"{name} fits none of the leader's variables",
-                help='name the file after the variable, with a column for each label and one headed "value"',
-            )
-        ((decision, table, labels, column),), given = readings, np.full(len(self.values), np.nan)
+        readings = self._readings(path)
+        taken, table = {reading.decision.family.name for reading in readings}, readings[0].table
         self.notes += table.notes
+        self.notes += (
+            f'the column "{other}" of {name} is not read, since it lacks that variable\'s labels'
+            for other in self._decisions
+            if other not in taken and other in table.headers
+        )
+        for reading in readings:
+            self._read_column(name, reading)
+
+    def _read_column(self, name: str, reading: _Reading) -> None:
+        (decision, table, labels, column), given = reading, np.full(len(self.values), np.nan)
         for row in range(len(table)):
             place, span = table.place(row), table.span(row)
             atom = decision.atom([table.columns[k][row] for k in labels], f"{place}: ", span)

@@ -106,6 +106,7 @@ def solve_model(
         from ndplang.answers.plans import read_plan  # most solves need no reader
 
         plan, notes = read_plan(algebra, questions.plans, questions.fix)
+        model = model.guarding(questions.plans)
     clock = Clock(time_limit, threads or core_count())
 
     def report(seconds: float, value: float, bound: float) -> None:

@@ -75,7 +75,7 @@ def solve(
 
     if paths and not out:
         raise NdpError("--paths needs a folder to write to", help="add --out DIR")
-    model = load_model(**source)
+    model = load_model(**source).guarding(questions.plans)
     if paths and not model.algebra.flows:
         echo_warnings(["the model has no flow, so --paths writes nothing"])
     if out:

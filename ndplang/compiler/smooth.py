@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -74,6 +75,7 @@ def power(evaluator: Evaluator, node: tree.Power, frame: Frame) -> Quantity:
     require_defined(numbers, node.span, frame, "a negative number has no fractional power")
     if not varies.any():
         return numbers
+    base = replace(base, constant=np.where(varies, base.constant, 0.0))  # it may be inf elsewhere
     unfinished, is_open = raised(evaluator, node, frame, base, exponent)
     varies &= ~is_open
     # An even power is that of the magnitude, which needs a term only if the base can change sign.

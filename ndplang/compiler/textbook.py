@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 
 DIVISION = "this divides by a variable, which is not linear"
 DIVISION_HELP = (
-    f"for a travel cost, write {CONGESTION_SPELLING}. Otherwise declare the quotient as a `var`, and say that it "
-    "times the divisor equals the rest"
+    f"a travel time is multiplied by the whole flow in it, at once. Or write {CONGESTION_SPELLING}"
+    "\nhelp: for another quotient, declare a `var`, and say that it times the divisor equals the rest"
 )
 LOW_POWER = "a power of a variable is convex only from 1 up"
 

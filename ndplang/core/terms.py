@@ -235,7 +235,7 @@ class PowerRatio(Term):
     def at(self, values: Floats) -> Floats:
         with np.errstate(all="ignore"):
             x, c = (self.arguments.at(values) ** self.exponents).reshape(-1, 2).T
-            return np.where(x == 0, 0.0, x / c)
+            return np.asarray(x / c)
 
     def monotony(self) -> tuple[Mask, Mask]:
         either = np.ones(len(self.owners), dtype=bool)

@@ -58,7 +58,7 @@ class Sweep:
             ),
         )
         with files.through(contents):
-            self.model = self._any_model(source["aux"])
+            self.model = self._any_model(source["aux"]).guarding(questions.plans)
             self.notes = read_plan(self.model.algebra, self.study.questions.plans, questions.fix)[1]
         questions.require_sense()
         require_limits(gap, time_limit, abs_gap)

@@ -34,7 +34,9 @@ def load(source: Source, path: Path, notes: list[str] | None = None) -> Document
         hint = 'delete the statement itself, or begin the file with `extends "base.ndp"`'
         raise ModelError("`drop` removes what a model inherits", name.span, help=hint)
     for variant in reversed(chain):
-        model = _merged(_without(model, variant.drops, dropped), variant)
+        model = _without(model, variant.drops, dropped)
+        notes += _moved_constraints(model, variant)
+        model = _merged(model, variant)
     _require_unused(model, dropped)
     return model._replace(bases=paths[1:])
 
@@ -112,6 +114,26 @@ def _omitting(document: Document, gone: set[Statement]) -> Document:
 
     blocks = [block._replace(statements=kept(block.statements)) for block in document.blocks]
     return document._replace(blocks=blocks, statements=kept(document.statements))
+
+
+def _moved_constraints(base: Document, variant: Document) -> list[str]:
+    """A name that is reused by chance would silently free the other level from its constraint."""
+
+    def constraints(document: Document) -> dict[str, str]:
+        return {
+            statement.place.text: block.keyword
+            for block in document.blocks
+            for statement in block.statements
+            if statement.keyword == "subject to"
+        }
+
+    inherited = constraints(base)
+    return [
+        f'the constraint "{name}" in `{level}` replaces the one in `{inherited[name]}` of '
+        f"{base.source.name}. Rename it to keep both, or add `drop {name}` if you mean that"
+        for name, level in constraints(variant).items()
+        if inherited.get(name, level) != level
+    ]
 
 
 def _merged(base: Document, variant: Document) -> Document:

@@ -310,3 +310,34 @@ def test_the_lanes_of_anaheim():
     assert (found[293].without, found[103].alone) == pytest.approx(
         (1393824.12, 1403181.29), abs=0.02
     )
+
+
+TWO_VARIABLES = """upper { var x[i in 1..2, j in 1..2] binary var build[i in 1..2] binary
+  var toll[i in 1..2] >= 0, <= 9
+  maximize 100 * x[1, 2] + 10 * x[2, 1] + sum(build[i] + toll[i] for i in 1..2) }"""
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "objective"),
+    [
+        ("x.csv", "to,i,value\n2,1,1\n", 120),
+        ("build.csv", "i,build,toll\n1,1,2\n2,0,3\n", 116),
+        ("build.csv", "i,value,toll\n1,1,2\n2,0,3\n", 116),
+        ("both.csv", "i,build,toll\n1,1,2\n2,0,3\n", 116),
+    ],
+)
+def test_a_plans_columns_are_read_by_their_headers(load, name, text, objective):
+    Path(name).write_text(text)
+    assert load(TWO_VARIABLES).solve(plan=name).objective == objective
+
+
+def test_a_plan_is_never_overwritten_and_its_doubtful_numbers_are_named(load, ndp):
+    model, text = load(TWO_VARIABLES), "i,value\n1,2\n2,3\n"
+    Path("toll.csv").write_text(text)
+    for output in (["--report", "toll.csv"], ["--out", "."]):
+        assert "inputs" in ndp("solve", "model.ndp", "--plan", "toll.csv", *output).stderr
+    with pytest.raises(ndplang.NdpError, match="inputs"):
+        model.solve(plan="toll.csv").save(".")
+    assert Path("toll.csv").read_text() == text
+    Path("toll.csv").write_text("i;value\n1;1.250\n2;2\n")
+    assert '"1.250" could be' in ndp("solve", "model.ndp", "--plan", "toll.csv").stderr

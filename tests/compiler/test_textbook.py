@@ -1,3 +1,4 @@
+import math
 import random
 
 import pytest
@@ -103,3 +104,20 @@ def test_what_is_not_congestion_is_refused_with_its_spelling(error, cost):
 def test_neighbouring_forms(sense, cost, value):
     model = ndplang.loads(f"upper {{ var x >= 2, <= 3 var y >= 1, <= 9 {sense} {cost} }}")
     assert model.solve(gap=1e-7).objective == pytest.approx(value)
+
+
+def test_a_closed_link_has_no_travel_time(solve):
+    result = solve(
+        """upper { var x >= 0, <= 10 var c binary let t = 1 + (x / c)^4 let twice = 2 * t
+        minimize x * t + c }"""
+    )
+    assert (result.status, result.objective) == ("optimal", 0)
+    assert math.isnan(result["t"]) and math.isnan(result["twice"])
+
+
+def test_a_capacity_may_be_infinite(solve):
+    result = solve(
+        """upper { var x[a in 1..2] >= 2 var y >= 0, <= 1 let c[a in 1..2] = inf if a == 1 else 1 + y
+        minimize sum(x[a] + x[a]^5 / (2 * c[a]^4) for a in 1..2) }"""
+    )
+    assert result.objective == pytest.approx(5)

@@ -158,3 +158,9 @@ def test_a_random_chain_is_the_model_written_out(solve, seed):
         Path(f"{k}.ndp").write_text(f'extends "{k - 1}.ndp" upper {{ {statements} }}')
     whole = f"upper {{ var x >= 0, <= 9 var y >= 0, <= 9 {objective} {' '.join(rows.values())} }}"
     assert solve('extends "4.ndp"').objective == pytest.approx(solve(whole).objective)
+
+
+def test_a_constraint_that_changes_level_is_a_warning_unless_it_is_dropped(load):
+    text = 'extends "far/base.ndp" upper { subject to floor: x <= 1 }'
+    assert "replaces the one in `lower`" in load(text).warnings[0]
+    assert not any("replaces" in warning for warning in load(f"{text} drop floor").warnings)

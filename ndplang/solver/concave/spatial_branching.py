@@ -52,6 +52,8 @@ def _gains(program: Program, way: int) -> Mask:
     limits = np.where(way * matrix.data > 0, program.row_lower[rows], program.row_upper[rows])
     gains = group_any(matrix.indices, np.isfinite(limits), program.width) | (way * program.cost < 0)
     gains[curves.x.indices] = gains[curves.c.indices] = True
+    if program.products:
+        gains[program.products.factor_columns] = True
     return gains
 
 

@@ -79,3 +79,20 @@ def test_a_term_with_no_plain_bound(load, leader, follower, optimum):
     result = model.solve(time_limit=30)
     assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, abs=1e-6))
     assert model.verify(result).accepted
+
+
+@pytest.mark.parametrize(
+    ("leader", "optimum"),
+    [
+        ("maximize b * y^4", 16),
+        ("minimize (1 - 2 * b) * y^4", -16),
+        ("minimize (2 - b) * y^4 + b", 17),
+        ("maximize min(b * y^4, 100)", 16),
+        ("minimize b subject to high: b * y^4 >= 50", None),
+    ],
+)
+def test_a_curve_that_is_a_factor(solve, leader, optimum):
+    follower = "lower { var y >= 0, <= 5 minimize y subject to least: y >= 2 }"
+    result = solve(f"upper {{ var b binary {leader} }} {follower}")
+    assert result.status == ("infeasible" if optimum is None else "optimal")
+    assert result.objective == pytest.approx(optimum)

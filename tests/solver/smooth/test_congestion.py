@@ -80,8 +80,8 @@ def test_no_optimum(solve, text, status):
 @pytest.mark.parametrize(
     ("body", "message"),
     [
-        ("var x >= 0, <= 1 maximize x^2", "does not use it that way"),
-        ("var x >= 0 minimize x subject to c: x^2 == 4", "does not use it that way"),
+        ("var x >= 0, <= 1 maximize x^4", "does not use it that way"),
+        ("var x >= 0 minimize x subject to c: x^3 == 8", "does not use it that way"),
         ("var x minimize x^3", "may be negative"),
         ("var x >= 0 minimize congestion(x, 5 - x, 2)", "may be negative"),
         ("var x >= 0 minimize x^0.5", "only from 1 up"),
