@@ -222,7 +222,7 @@ def verify(solution: Path, tolerance: float | None, as_json: bool, **source: Any
 def compare(
     a: Path, b: Path, time_limit: float | None, as_json: bool, report: Path | None, **source: Any
 ) -> None:
-    """Set two results side by side."""
+    """Set two plans side by side."""
     from ndplang.api.comparison import compare_files
     from ndplang.report.progress import live_progress
 
