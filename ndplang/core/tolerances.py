@@ -60,7 +60,6 @@ SMALLEST_BIG_M = 1e-3  # another solver would take a smaller positive one for ze
 LARGEST_CUT_BOUND = 1e6  # a larger bound, used as a coefficient, only makes an LP fragile
 CONSTANT_RANGE = 1e-12  # an expression whose range is narrower than this does not vary
 CUT_MARGIN = 1e-12  # of a cut's limit, so that rounding does not cut off the point it touches
-EXPORTED_CUT_ROOM = 1e-5  # of its limit: another solver would fix a column in a thinner slab
 PRODUCT_ERROR = 10 * LP  # a relaxed product that errs by less is as exact as an LP can make it
 DUALITY_MARGIN = 10 * LP  # a duality gap is never below zero, so its row needs room for rounding
 

@@ -3,6 +3,9 @@
 With a column for each product, the inequality is one row over nearly all the multipliers, which slows
 every LP of another solver. The cuts of value_function_cuts.py are its shadow on the program's own
 columns, and are short. They are found in rounds, each at the optimum of the rows so far.
+
+They get no room beyond their rounding error. Room near another solver's tolerances is worse than none:
+SCIP fixes a column inside so thin a slab, and GLPK takes a binary at its far side for whole.
 """
 
 from dataclasses import replace
@@ -49,7 +52,6 @@ def with_cuts(
     assert program.units
     rows = csr_array(vstack([cut[0] for cut in found], format="csr"))
     limits, count = np.concatenate([cut[1] for cut in found]), rows.shape[0]
-    limits += tolerances.EXPORTED_CUT_ROOM * (1 + np.abs(limits))
     # Another solver might drop a small entry, and so cut too deep. Its least value takes its place.
     rows, units = scaled(rows, np.ones(count), 1 / program.units.columns), program.units.columns
     owners, sizes = entry_rows(rows), np.abs(rows.data)

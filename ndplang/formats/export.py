@@ -61,13 +61,14 @@ def export(
     has_aux = program.is_bilevel and form == "bilevel"
     if aux == path:
         raise NdpError(f"{display(path)} is a name for an AUX file", help="end it with .mps or .lp")
-    if not has_aux and aux.exists():
+    other = other_format_using(aux, is_lp=is_lp)
+    if not has_aux and aux.exists() and not (is_lp and other):
         raise NdpError(
             f"{display(aux)} would be read along with this file, which has no follower",
             help="choose another name, or delete the AUX file",
         )
 
-    if has_aux and (other := other_format_using(aux, is_lp=is_lp)):
+    if has_aux and other:
         raise NdpError(
             f"{display(aux)} belongs to {display(other)}, whose names are spelt another way",
             help="choose another name, or delete those two files",

@@ -93,6 +93,12 @@ def test_one_aux_file_cannot_serve_both_formats(files):
         model.write(files[1])
 
 
+def test_a_single_level_lp_file_may_stand_beside_an_mps_pair():
+    model = ndplang.load("textbook")
+    model.write("m.mps")
+    assert model.write("m.lp", form="milp") == [Path("m.lp")]
+
+
 def test_an_lp_file_is_not_read(ndp):
     ndplang.load("textbook").write("m.lp")
     done = ndp("solve", "m.lp")

@@ -8,7 +8,7 @@ from pathlib import Path
 import pyscipopt
 
 import ndplang
-from tests.oracles import flows, overloads
+from tests.oracles import flows, overloads, pricing
 from tests.oracles.cases import Case
 from tests.support.oracle import brute_force
 from tests.support.random_models import as_text, random_problem
@@ -25,6 +25,7 @@ def linear(seed):
 
 
 FAMILIES = {"linear": linear, "overloads": overloads.case, "flows": flows.case}
+FAMILIES |= {"pricing": pricing.case}
 
 
 def verdict(case, form, folder):
