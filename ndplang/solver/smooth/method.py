@@ -35,9 +35,9 @@ def _search(responder: Responder, engines: Mapping[int, TrafficLevel]) -> None:
     elif (program.integer[deciding] & (steps <= WIDE)).all() and not _suits_planes(program, steps):
         DesignTree(responder).search()
     else:
-        from ndplang.solver.smooth.spatial_tree import SpatialTree
+        from ndplang.solver.smooth.box_tree import BoxTree
 
-        SpatialTree(responder, engines).search()
+        BoxTree(responder, engines).search()
 
 
 def _suits_planes(program: Program, steps: Floats) -> bool:

@@ -87,7 +87,7 @@ def test_the_cuts_alone_prove_a_wide_integer_design(monkeypatch, firings):
 def test_a_divided_search_proves_the_same(monkeypatch):
     copies = divide_at_every_step(monkeypatch, branch_and_bound)
     assert solve(7)[1] == {}
-    assert copies["SpatialTree"]
+    assert copies["BoxTree"]
 
 
 def test_failing_lps_prove_nothing(monkeypatch):

@@ -90,7 +90,7 @@ def _relaxation(
     return lp, weights
 
 
-class SpatialTree(BranchAndBound):
+class BoxTree(BranchAndBound):
     needs_no_bound = True
     lp: BoxRelaxation
 
