@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import ndplang
-from ndplang.cli import commands
+from ndplang.cli import commands, tools
 from ndplang.errors import NdpError
 
 
@@ -35,7 +35,9 @@ class _Commands(click.Group):
 
 
 @click.group(
-    cls=_Commands, commands=commands.ALL, context_settings={"help_option_names": ["-h", "--help"]}
+    cls=_Commands,
+    commands=[*commands.ALL, *tools.ALL],
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(ndplang.__version__, prog_name="ndplang")
 def main() -> None:
