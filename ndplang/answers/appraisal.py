@@ -69,11 +69,7 @@ def appraise(
             )
             cost = next((use for use in uses or [spent] if 0 < use < np.inf), None)
             ratio = benefit / cost if budgets and cost and benefit is not None else None
-            name, index = (
-                (family.name, family.index(position))
-                if family.name
-                else (family.element(position), ())
-            )
+            name, index = family.name_and_index(position)
             projects.append(
                 Project(name, index, float(atoms[atom]), without, alone, cost, benefit, ratio)
             )

@@ -118,9 +118,7 @@ class Differences(NamedTuple):
 def _decisions(answer: Answer) -> dict[tuple[str, Index], float]:
     assert answer.atoms is not None
     return {
-        (family.name, family.index(k)) if family.name else (family.element(k), ()): float(
-            answer.atoms[atom]
-        )
+        family.name_and_index(k): float(answer.atoms[atom])
         for family, k, atom in answer.model.algebra.chosen(answer.atoms)
     }
 

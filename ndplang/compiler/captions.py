@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ndplang.compiler.frames import Frame
-from ndplang.core.algebra import Cells, LinkCaptions
+from ndplang.core.captions import Cells, LinkCaptions
 
 _NAMES = ("name", "project name", "link name", "road name", "street name")
 

@@ -13,8 +13,8 @@ from ndplang.compiler.frames import Frame
 from ndplang.compiler.generators import expand
 from ndplang.compiler.sets import KeyIndex
 from ndplang.compiler.values import Labels
-from ndplang.core.algebra import Geography
 from ndplang.core.arrays import Floats, Ints
+from ndplang.core.captions import Geography
 from ndplang.errors import DataError, ModelError
 from ndplang.syntax import tree
 

@@ -16,7 +16,7 @@ import numpy as np
 from ndplang.compiler.frames import Frame
 from ndplang.core.affine import Affine
 from ndplang.core.algebra import Algebra, Flow
-from ndplang.core.arrays import NO_FLOATS, NO_INTS, Floats, Ints, Mask, first, group_any
+from ndplang.core.arrays import NO_FLOATS, Floats, Ints, Mask, first, group_any
 from ndplang.core.monomials import Monomials, multiples
 from ndplang.core.terms import CONGESTION_SPELLING, Congestion, PowerRatio, Product, Term
 from ndplang.errors import ModelError
@@ -38,8 +38,7 @@ class _Powers:
 
     def __init__(self, algebra: Algebra, atoms: Ints, *, squares: bool = False) -> None:
         self._algebra, self._places = algebra, np.full(algebra.atom_count, -1)
-        is_wanted = np.zeros(algebra.atom_count, dtype=bool)
-        is_wanted[atoms] = True
+        is_wanted = algebra.marked(atoms)
         parts, count = [Monomials.plain(Affine.of_numbers(NO_FLOATS))], 0
         kinds = (Congestion, PowerRatio, *([Product] if squares else []))
         for term in (term for term in algebra.terms if isinstance(term, kinds)):
@@ -103,9 +102,7 @@ def _terms(
 
 
 def _atoms(algebra: Algebra, parts: Iterable[Term | Flow]) -> Mask:
-    marked = np.zeros(algebra.atom_count, dtype=bool)
-    marked[np.concatenate([NO_INTS, *(part.atoms for part in parts)])] = True
-    return marked
+    return algebra.marked(*(part.atoms for part in parts))
 
 
 def _ratios(algebra: Algebra) -> list[PowerRatio]:
@@ -185,8 +182,7 @@ def unfinished_ratio(algebra: Algebra, body: Affine) -> tuple[str, ModelError] |
     """If a `PowerRatio` reaches this body: the statement that wrote it, and the error."""
     if not _ratios(algebra):
         return None
-    is_used = np.zeros(algebra.atom_count, dtype=bool)
-    is_used[body.columns] = True
+    is_used = algebra.marked(body.columns)
     for term in reversed(algebra.terms):
         used = is_used[term.atoms]
         if isinstance(term, PowerRatio) and (k := first(used)) is not None:

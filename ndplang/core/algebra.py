@@ -16,6 +16,7 @@ import numpy as np
 from ndplang.core import tolerances
 from ndplang.core.affine import Affine
 from ndplang.core.arrays import NO_INTS, Floats, Ints, Mask, group_any
+from ndplang.core.captions import Cells, Geography, LinkCaptions
 from ndplang.core.formula import Formula
 from ndplang.core.graph import Graph
 from ndplang.core.intervals import activity_range
@@ -68,34 +69,6 @@ class RouteRule(NamedTuple):
     detour: float = np.inf
     per_trip: float = np.inf
     split: bool = False
-
-
-class Geography(NamedTuple):
-    coordinates: Floats  # x and y of each node, or NaN
-    names: list[str]
-    is_named: bool  # or else the names are just the labels
-    outline: list[Floats]
-
-
-class Cells(NamedTuple):
-    """A table's column, and the row of each element. It is read only if a report asks."""
-
-    column: list[str]
-    rows: Ints
-
-    def text(self, element: int) -> str:
-        cell = self.column[self.rows[element]].strip()
-        return "" if cell.lower() in ("nan", "null", "(null)") else cell
-
-    def texts(self) -> list[str]:
-        return list(map(self.text, range(len(self.rows))))
-
-
-class LinkCaptions(NamedTuple):
-    names: Cells | None = None
-    shapes: Cells | None = None  # as WKT
-    shape_ids: Cells | None = None  # of shapes in the folder's geometry.csv
-    folder: Path | None = None
 
 
 class Reading(NamedTuple):
@@ -294,6 +267,12 @@ class Algebra:
     def atom_names(self) -> Names:
         return Names(tuple(self._families))
 
+    def marked(self, *atoms: Ints) -> Mask:
+        """For each atom, whether it is among these."""
+        mask = np.zeros(self.atom_count, dtype=bool)
+        mask[np.concatenate([NO_INTS, *atoms])] = True
+        return mask
+
     def evident_range(self, expressions: Affine) -> tuple[Floats, Floats]:
         """What the declared bounds alone say about some expressions."""
         lower, upper = np.full((2, self.atom_count), np.inf) * [[-1], [1]]
@@ -332,8 +311,7 @@ class Algebra:
 
     def variables_behind(self, atoms: Ints) -> Ints:
         """The variables among some atoms, and those inside the terms among them."""
-        found = np.zeros(self.atom_count, dtype=bool)
-        found[atoms] = True
+        found = self.marked(atoms)
         for term in reversed(self.terms):
             inside = term.arguments.columns[found[term.atoms][term.owners][term.arguments.rows]]
             found[term.atoms] = False

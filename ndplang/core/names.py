@@ -57,6 +57,10 @@ class Family:
             self.suffix
         )
 
+    def name_and_index(self, position: int) -> tuple[str, tuple[Label, ...]]:
+        """One element as results list it, where an MPS file's whole name has no index."""
+        return (self.name, self.index(position)) if self.name else (self.element(position), ())
+
     def mention(self, position: int) -> str:
         """One element in a message. A cost term or a dual is given as the user wrote it."""
         if self.suffix == ".dual":

@@ -12,19 +12,13 @@ import numpy as np
 
 from ndplang.core.affine import Affine
 from ndplang.core.algebra import Algebra
-from ndplang.core.arrays import NO_INTS, Mask
+from ndplang.core.arrays import Mask
 from ndplang.core.program import LEADER
 from ndplang.core.rewrite import Rewrite, WayBack
 from ndplang.core.terms import Congestion, Maximum, Product, Square, Term
 from ndplang.rewrites.congestion import require_non_negative
 from ndplang.rewrites.curvature import Holds, holds_by_level
 from ndplang.rewrites.held_down import decided_by_integers
-
-
-def _marked(algebra: Algebra, *atoms: np.ndarray) -> Mask:
-    mask = np.zeros(algebra.atom_count, dtype=bool)
-    mask[np.concatenate([NO_INTS, *atoms])] = True
-    return mask
 
 
 def _are_squares(term: Congestion) -> Mask:
@@ -64,12 +58,12 @@ def _true_products(algebra: Algebra) -> Mask:
         if isinstance(term, Product):
             moves = np.less(*algebra.evident_range(term.arguments))
             found.append(term.atoms[moves[::2] & moves[1::2]])
-    return _marked(algebra, *found)
+    return algebra.marked(*found)
 
 
 def _chosen(algebra: Algebra) -> Mask:
     curves = [term for term in algebra.terms if isinstance(term, Congestion)]
-    is_square = _marked(algebra, *(term.atoms[_are_squares(term)] for term in curves))
+    is_square = algebra.marked(*(term.atoms[_are_squares(term)] for term in curves))
     if not is_square.any():
         return is_square
     holds, levels, is_product = (
@@ -86,12 +80,12 @@ def _chosen(algebra: Algebra) -> Mask:
     is_bilinear |= bool(chosen.any())
 
     # A product holds the terms in its factors both ways, which may take binaries.
-    is_term = _marked(algebra, *(term.atoms for term in algebra.terms))
+    is_term = algebra.marked(*(term.atoms for term in algebra.terms))
     is_plain = is_square.copy()
     for term in curves:
         bases = _bases(algebra, term)
         is_plain[term.atoms] &= ~bases.only(is_term[bases.columns]).has_variables()
-    is_curve = _marked(algebra, *(term.atoms for term in curves))
+    is_curve = algebra.marked(*(term.atoms for term in curves))
     crossed, is_smooth = _crossed_levels(algebra, holds), False
     for level, hold in enumerate(holds[1:], start=1):
         own = is_curve & hold.used & (levels == level)
@@ -119,7 +113,7 @@ def _outside_the_objective(algebra: Algebra, level: int, hold: Holds) -> Mask:
         term.arguments.columns[hold.used[term.atoms][term.owners][term.arguments.rows]]
         for term in algebra.terms
     )
-    return _marked(algebra, *bodies, *insides)
+    return algebra.marked(*bodies, *insides)
 
 
 def _as_squares(algebra: Algebra, term: Congestion) -> Square:
