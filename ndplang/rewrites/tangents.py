@@ -9,11 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from ndplang.core import tolerances
+from ndplang.core.arrays import entry_rows, first, group_any
 from ndplang.core.curves import Curves
 from ndplang.core.intervals import activity_range
 from ndplang.core.names import Names
 from ndplang.core.program import Program
 from ndplang.core.rewrite import Rewrite, appending
+from ndplang.errors import UnsupportedError
 
 _FAR_STEEPER = 100
 
@@ -27,7 +29,7 @@ def approximation_notice(pieces: int) -> str:
     return f"This file is an approximation: each smooth curve is replaced by {pieces} tangents."
 
 
-@np.errstate(over="ignore")
+@np.errstate(over="ignore", invalid="ignore")
 def _with_tangents(program: Program, pieces: int) -> Program:
     curves, upper = program.curves, program.upper.copy()
     assert curves
@@ -57,6 +59,13 @@ def _with_tangents(program: Program, pieces: int) -> Program:
     order = np.argsort(curves.columns)
     names, levels = program.names.take(curves.columns[order]), program.level[curves.columns[order]]
     rows, limits = curves.tangents(np.tile(order, pieces), ratios[order].T.ravel())
+    overflows = group_any(entry_rows(rows), ~np.isfinite(rows.data), len(limits))
+    if (k := first(overflows | ~(limits < np.inf))) is not None:
+        raise UnsupportedError(
+            f"the tangents of {names.mention(k % len(order))} are too steep to write as numbers",
+            names.span(k % len(order)),
+            help="lower the power, or choose units that bring its base nearer to 1",
+        )
     rows.data[np.abs(rows.data) < tolerances.SMALLEST_WRITTEN] = 0
     rows.eliminate_zeros()
     every = sum((names.tagged(f"tangent{k + 1}") for k in range(pieces)), Names())
