@@ -65,7 +65,7 @@ def _words(cursor: Cursor, piece: Piece | None, before: list[Token]) -> Iterator
     elif mark in (*words.DECLARING, "to"):
         keyword, inherited = piece and piece.keyword, cursor.model.inherited.items()
         yield from _names(cursor, {n: d for n, d in inherited if d.piece.keyword == keyword})
-    elif piece and (options := _options(piece, before)):
+    elif piece and (options := _options(before)):
         yield from (Choice(option, "option") for option in options)
     elif mark not in ("for", "from", "extends", "outline", *words.BLOCKS):
         keywords = [Choice(word, "keyword") for word in _keywords(piece, before)]
@@ -78,7 +78,7 @@ def _words(cursor: Cursor, piece: Piece | None, before: list[Token]) -> Iterator
             yield from keywords
 
 
-def _options(piece: Piece, before: list[Token]) -> tuple[str, ...]:
+def _options(before: list[Token]) -> tuple[str, ...]:
     """Those of `with` or `routes`, where one would start."""
     depth = 0
     for token in reversed(before) if before[-1].mark in ("with", "routes", ",") else ():

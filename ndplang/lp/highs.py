@@ -28,11 +28,8 @@ _SMALL = 10_000  # entries below which setting up a re-solve costs more than its
 _WELL_SCALED = 1e3  # the largest ratio of entries at which HiGHS's own scaling can be skipped
 _FEW_BOUNDS = 4  # up to this many are quicker to change one at a time than as arrays
 _IIS_SECONDS = 10.0  # the set only explains a status that is already proved
-_DUAL_SIMPLEX, _PRIMAL_SIMPLEX, _DEVEX = (
-    1,
-    4,
-    1,
-)  # HiGHS's codes for two strategies and a pricing rule
+_DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4  # HiGHS's codes for two strategies
+_DEVEX = 1  # and for a pricing rule
 # Each starts without a basis, and cures some failures that those before it do not.
 _COLD_STARTS: tuple[dict[str, object], ...] = (
     {"presolve": "on"},
@@ -154,9 +151,8 @@ class Lp(_Model):
     would then show an objective of 0.
     """
 
-    keeps_a_basis = (
-        True  # for later nodes to start from, which an LP cannot if its rows come and go
-    )
+    # For later nodes to start from, which an LP cannot do if its rows come and go.
+    keeps_a_basis = True
 
     def __init__(self, rows: Rows, cost: Floats, clock: Clock | None = None) -> None:
         super().__init__(rows, cost, clock, integer=False)

@@ -19,7 +19,7 @@ def brief(value: float) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
-def rounded_up(value: float) -> str:
+def brief_ceiling(value: float) -> str:
     """For a proven limit above 0, which rounding must not tighten."""
     unit = 10.0 ** -_decimals(value)
     return brief(math.ceil(value / unit - 1e-3) * unit)

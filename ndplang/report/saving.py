@@ -8,7 +8,7 @@ from ndplang.answers.answer import Answer
 from ndplang.answers.baseline import NEGLIGIBLE
 from ndplang.core import tolerances
 from ndplang.core.program import LEADER
-from ndplang.report.figures import brief, rounded_up
+from ndplang.report.figures import brief, brief_ceiling
 
 
 class Saving(NamedTuple):
@@ -38,7 +38,7 @@ class Saving(NamedTuple):
         if self.most <= 0:
             return f"no {self.rivals} beats doing nothing"
         what = "it" if self.amount >= 0 else "the objective"
-        return f"no {self.rivals} {self._does(what, f'more than {rounded_up(self.most)}')}"
+        return f"no {self.rivals} {self._does(what, f'more than {brief_ceiling(self.most)}')}"
 
 
 def saving_of(result: Answer, nothing: float | None) -> Saving | None:

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import ndplang
-from ndplang.report.figures import brief, rounded_up, share
+from ndplang.report.figures import brief, brief_ceiling, share
 from ndplang.report.headline import split_headline
 
 # Ten trips go from 1 to 2, directly or through 3.
@@ -168,7 +168,7 @@ def test_numbers_can_be_taken_as_written():
         "∞",
     ]
     assert list(map(share, [16.6, 0.00166, 1e-8, 0])) == ["1,660%", "0.166%", "under 0.0001%", "0%"]
-    assert list(map(rounded_up, [1142.01, 0.3])) == ["1,142.1", "0.3"]
+    assert list(map(brief_ceiling, [1142.01, 0.3])) == ["1,142.1", "0.3"]
 
 
 @pytest.mark.parametrize(

@@ -23,10 +23,8 @@ from ndplang.solver.plans.structure import Box
 from ndplang.solver.plans.trial import Trials
 from ndplang.solver.workers.sharing import shared
 
-_DRAWN, _SAMPLE = (
-    32,
-    8,
-)  # nodes at each depth, and those of them that get a trial where it is needed
+_DRAWN = 32  # nodes at each depth
+_SAMPLE = 8  # those of them that get a trial where it is needed
 _HOPELESS_NODES, _SAMPLED_DEPTH = 1e7, 100
 # Tries of a box's relaxation: to begin with, for each success, and at most.
 _FIRST_TRIES, _TRIES, _MOST_TRIES = 10, 4, 100

@@ -157,7 +157,7 @@ class BoxRelaxation(OuterApproximation):
         """
         cost, signs, (lower, upper) = self.cost, np.array([[1.0], [-1.0]]), self.box()
         count = len(columns)
-        pairs = [conditions.open_pairs(lower, upper) for conditions in self.conditions]
+        pairs = [conditions.open_pairs(upper) for conditions in self.conditions]
         columns = np.concatenate([columns, *(part.ravel() for part in pairs)])
         limits = np.array([lower[columns], -upper[columns]])
         is_open = np.tile(upper[columns] - lower[columns] > 4 * _margin(limits[0].clip(0)), (2, 1))

@@ -254,7 +254,7 @@ class Conditions:
         weights, columns = map(np.concatenate, zip(*terms, strict=True))
         return Planes(columns[None], weights[None], np.array([least @ most]))
 
-    def open_pairs(self, lower: Floats, upper: Floats) -> Ints:
+    def open_pairs(self, upper: Floats) -> Ints:
         """Columns that may be on their lower bound or off it, and the multipliers of those bounds."""
         columns, multipliers, limits = self._floors
         is_open = (upper[columns] > limits) & (upper[multipliers] > 0)
