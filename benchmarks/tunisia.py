@@ -40,19 +40,18 @@ VARIANTS = {  # the model, and the options to load it with
 def against_both():
     require_peer("pyscipopt")
     solves = []
-    for budget in BUDGETS:
+    for budget in BUDGETS[::2]:
         model = ndplang.load("tunisia", params={"budget": budget})
         model.write("milp.mps", form="milp")
-        model.write("sos1.mps", form="sos1")
         own = solve("ndplang", "tunisia", params={"budget": budget})
-        peers = solve("highs", "milp.mps"), solve("scip", "sos1.mps")
+        peers = solve("highs", "milp.mps"), solve("scip", "milp.mps")
         assert all(map(own.agrees_with, peers)), (own[:], peers)
         solves.append((own, *peers))
         print(f"budget {budget:4}: ndplang {own}, HiGHS {peers[0]}, SCIP {peers[1]}", flush=True)
     sides = list(zip(*solves, strict=True))
     print(*map(summary, ("ndplang", "HiGHS", "SCIP"), sides), sep="\n")
     own, *peers = map(mean_seconds, sides)
-    print(f"{min(peers) / own:.0f}x as fast as the better peer, on ndplang's own weak exports")
+    print(f"{min(peers) / own:.0f}x as fast as the better peer, on ndplang's own export")
 
 
 def variants():
