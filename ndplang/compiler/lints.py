@@ -64,14 +64,14 @@ def _extreme_coefficients(program: Program) -> Iterator[str]:
                 f"the coefficient {entry(least)} is so small that HiGHS would drop it "
                 "from an exported file; change the units"
             )
-        elif sizes[most] > _WIDEST_SPREAD * sizes[least]:
+        elif sizes[most] / _WIDEST_SPREAD > sizes[least]:
             yield (
                 f"coefficients span too many orders of magnitude, "
                 f"from {entry(least)} to {entry(most)}; change the units"
             )
     for whose, costs in (("leader", program.cost), ("follower", program.follower_cost)):
         paid = np.abs(costs[costs != 0])
-        if len(paid) and paid.max() > 1e3 * _WIDEST_SPREAD * paid.min():
+        if len(paid) and paid.max() / (1e3 * _WIDEST_SPREAD) > paid.min():
             yield (
                 f"the {whose}'s costs span too many orders of magnitude, "
                 f"from {paid.min():.3g} to {paid.max():.3g}; the smallest may count as zero"

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, vstack
 
 from ndplang.core import tolerances
 from ndplang.core.affine import Affine
-from ndplang.core.algebra import Algebra
+from ndplang.core.algebra import Algebra, Constraint
 from ndplang.core.arrays import Floats, Ints, group_max, scaled
 from ndplang.core.curves import Curves
 from ndplang.core.names import Names
@@ -32,7 +32,7 @@ def assemble(algebra: Algebra) -> Program:
         return np.concatenate([np.zeros(0, dtype=kind), *pieces], dtype=kind)
 
     # Few statements may be huge, and stacking matrices needs less memory than stacking entries.
-    bodies = [constraint.body for constraint in constraints]
+    bodies = [_body(constraint, columns) for constraint in constraints]
     if not 0 < len(bodies) <= _FEW_STATEMENTS:
         bodies = [Affine.stack(bodies)]
     matrix = csr_array(vstack([body.renumbered(columns).matrix(width) for body in bodies], "csr"))
@@ -62,6 +62,16 @@ def assemble(algebra: Algebra) -> Program:
         networks=tuple(network.renumbered(columns) for network in algebra.networks),
         level_names=tuple(level.name for level in algebra.levels),
     )
+
+
+def _body(constraint: Constraint, columns: Ints) -> Affine:
+    """A row with no limit, such as `<= inf`, does not use its terms, so they may have no column."""
+    body = constraint.body
+    is_free = np.isneginf(constraint.lower) & np.isposinf(constraint.upper)
+    if not is_free.any():
+        return body
+    is_free = np.broadcast_to(is_free, len(body))
+    return body.only(~is_free[body.rows] | (columns[body.columns] >= 0))
 
 
 def _products(algebra: Algebra, columns: Ints, width: int) -> Products:

@@ -202,3 +202,27 @@ def test_binaries_agree_with_another_solver(load):
       minimize sum(piecewise(x[i], (0, 0), (5, 10 * i), (15, 10 * i + 5), (30, 90)) for i in 1..3)
       subject to need: sum(x[i] for i in 1..3) >= 33 }""")
     assert solvers.scip(*model.write("m.mps")) == pytest.approx(model.solve(gap=0).objective) == 53
+
+
+@pytest.mark.parametrize(
+    ("term", "level"),
+    [
+        *itertools.product(
+            ["max(x[a], 1)", "x[a]^2", "piecewise(x[a], (0, 0), (2, 2), (4, 3))"],
+            ["upper", "lower"],
+        ),
+        ("x[a] * x[a]", "upper"),
+    ],
+)
+def test_a_term_may_stand_in_a_row_with_no_limit(load, term, level):
+    own = f"""var x[a in A] >= 0, <= 4 maximize sum(x[a] for a in A)
+      subject to cap[a in A]: {term} <= (1 if a == 1 else inf)"""
+    leader = "" if level == "upper" else "upper { minimize x[1] + x[2] }"
+    model = load(f"set A = {{1, 2}} {leader} {level} {{ {own} }}")
+    assert model.solve().objective == pytest.approx(5, rel=1e-4)
+
+
+def test_huge_numbers_do_not_overflow_a_warning(load):
+    model = load("upper { var x >= 1, <= 2 minimize 1e300 * x subject to c: 1e300 * x <= 9 }")
+    with np.errstate(over="raise"):
+        assert not any("span" in warning for warning in model.warnings)
