@@ -155,7 +155,7 @@ def test_a_variant_is_solved_again_when_its_base_changes(ndp, load):
 def test_a_released_sweep_of_a_bundled_variant_resumes(ndp):
     stored = dict.fromkeys(("objective", "bound", "gap", "seconds"), 1.0)
     stored |= {"status": "optimal", "message": "", "in_plan": []}
-    stored["fingerprint"] = "f34efd906e0685bc5dbeaff8ae73b8b89b27234af6d5f93479612d5e7ae56d3b"
+    stored["fingerprint"] = "d22ac8a103de85c25b6de5eab36f63f7c485cdb2e6241c5903ca90a1de37b0a6"
     Path("out/scenarios/budget=0").mkdir(parents=True)
     Path("out/scenarios/budget=0/result.json").write_text(json.dumps(stored))
     sweep = ["sweep", "tunisia_works", "--over", "budget=0", "--out", "out"]

@@ -13,7 +13,6 @@ from benchmarks.traffic_problems import Problem
 from ndplang.core.clock import Clock
 from ndplang.core.graph import Graph
 from ndplang.traffic.engine import Assignment, cheapest
-from ndplang.traffic.kernels.series import CompiledSeries
 from ndplang.traffic.layout import Layout
 from ndplang.traffic.problem import Costs, Demand, Loads, Travellers
 from ndplang.traffic.question import Question
@@ -34,6 +33,8 @@ def grid(side, pairs):
 
 @pytest.mark.compiles
 def test_the_kernel_for_small_networks_agrees_with_the_engine():
+    from ndplang.traffic.kernels.series import CompiledSeries  # another test needs numba unloaded
+
     classes, loads, costs = grid(6, 40)
     closed = np.arange(loads.count) == np.array([[-1], [17], [40]])
     designs = costs._replace(closed=closed, capacity=costs.capacity * [[1], [0.5], [2]])

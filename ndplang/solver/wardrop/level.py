@@ -104,7 +104,15 @@ class TrafficLevel:
     def costs(self, decision: Floats, cost: Floats | None = None) -> list[Costs] | None:
         """Of each part, for its own objective or another. None if the engine cannot take them."""
         given, is_capped = decision * ~self.own, self.limits(decision) <= tolerances.CLOSED
+        is_routed = cost is None or cost is self.cost or self.program.hessian is not None
         cost = self.cost_at(decision) if cost is None else cost
+        # A subsidy may outgrow a link's cost. A leader's own costs may be negative, as a flood's are.
+        if (
+            is_routed
+            and self.program.is_bilevel
+            and any((cost[p.lanes] < 0).any() for p in self.parts)
+        ):
+            return None
         found = [part.costs(cost, given, is_capped) for part in self.parts]
         return None if any(costs is None for costs in found) else list(filter(None, found))
 

@@ -108,10 +108,6 @@ class Part:
         is_blocked = (background < 0) | (is_closed & (background > 0))
         if is_blocked.any() or is_endless.any() or not np.isfinite(demand.weight).all():
             return None
-        if (
-            self.program.is_bilevel and (cost[self.lanes] < 0).any()
-        ):  # a subsidy has outgrown a cost
-            return None
         closed = self.barred | is_capped[self.lanes] | np.append(is_closed, False)[self.loads.curve]
         return Costs(
             cost[self.lanes],
