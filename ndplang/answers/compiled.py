@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ndplang import files
-from ndplang.answers.sources import Origin, read_model
+from ndplang.answers.sources import Origin, read_model, result_in
 from ndplang.compiler.lints import lint
 from ndplang.core.algebra import Algebra
 from ndplang.core.program import Program
@@ -49,8 +49,7 @@ class Compiled:
 
     def guarding(self, plans: Iterable[object]) -> Compiled:
         """With these among its inputs, if they are files or a result's folder."""
-        paths = [Path(plan) for plan in plans if isinstance(plan, str | os.PathLike)]
-        found = tuple(path / "result.json" if os.path.isdir(path) else path for path in paths)  # noqa: PTH112
+        found = tuple(result_in(Path(p)) for p in plans if isinstance(p, str | os.PathLike))
         return replace(self, plans=found) if found else self
 
     def provenance(self) -> dict[str, Any]:

@@ -15,6 +15,7 @@ import numpy as np
 
 from ndplang import files
 from ndplang.answers.compiled import Compiled
+from ndplang.answers.sources import result_in
 from ndplang.answers.values import FORMAT, Values
 from ndplang.core.arrays import Floats
 from ndplang.core.program import Program
@@ -62,11 +63,7 @@ class OurResult(Solution):
         atoms, unclaimed = np.zeros(model.algebra.atom_count), dict(self.elements)
         for family, _, _, _, value, _ in model.algebra.outputs:
             for position in range(family.size):
-                key = (
-                    (family.name, family.index(position))
-                    if family.name
-                    else (family.element(position), ())
-                )
+                key = family.name_and_index(position)
                 number = unclaimed.pop(key, None)
                 if isinstance(value, np.ndarray):
                     if number is None:
@@ -172,11 +169,6 @@ def read_solution(path: Path) -> Solution:
         return _our_result(source)
     file = read_solver_file(source)
     return _OtherSolvers(source.name, is_rounded=file.is_rounded, file=file)
-
-
-def result_in(path: Path) -> Path:
-    """A folder stands for its `result.json`."""
-    return path / "result.json" if path.is_dir() else path
 
 
 def read_result(path: Path) -> OurResult | None:

@@ -99,6 +99,11 @@ def locate(
     return origin._replace(aux=origin.aux or find_aux(path))
 
 
+def result_in(path: Path) -> Path:
+    """A folder stands for its `result.json`."""
+    return path / "result.json" if path.is_dir() else path
+
+
 def _name(text: str) -> str:
     return unicodedata.normalize("NFC", text.strip())
 

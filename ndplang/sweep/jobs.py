@@ -68,7 +68,7 @@ class Study(NamedTuple):
         facts = [digests, self.params, self.tables, self.piecewise, self.gap, self.time_limit]
         if self.abs_gap:  # folders from before the option existed must still match
             facts.append(self.abs_gap)
-        if (asked := self.questions)._replace(plans=tuple(asked.plans)) != NONE:
+        if (asked := self.questions) != NONE:
             facts.append(
                 [[*asked.fix.items()], len(asked.plans), asked.alternatives, asked.appraise]
             )

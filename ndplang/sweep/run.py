@@ -11,9 +11,8 @@ from ndplang import files
 from ndplang.answers.compiled import Compiled
 from ndplang.answers.plans import read_plan
 from ndplang.answers.questions import NONE, Questions
-from ndplang.answers.solutions import result_in
 from ndplang.answers.solving import require_limits
-from ndplang.answers.sources import locate
+from ndplang.answers.sources import locate, result_in
 from ndplang.errors import NdpError
 from ndplang.report.folder import save
 from ndplang.sweep.grid import scenarios
@@ -54,7 +53,7 @@ class Sweep:
             time_limit,
             abs_gap=abs_gap,
             questions=questions._replace(
-                plans=[str(result_in(Path(plan))) for plan in questions.plans]
+                plans=tuple(str(result_in(Path(plan))) for plan in questions.plans)
             ),
         )
         with files.through(contents):
